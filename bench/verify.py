@@ -9,9 +9,9 @@ from pathlib import Path
 
 import jax
 import numpy as np
+from qidjax._kernels.blocked import choose_layout
 
 import qidjax as qj
-from qidjax._kernels.blocked import choose_layout
 
 from . import baselines
 from .timing import Row, race, random_codes, run_process, speedup

@@ -4,6 +4,7 @@ from . import catalog, interop, plot
 from ._batch.api import recovery_batch, verify_batch, verify_word_batch
 from ._batch.enumeration import Enumeration, enumerate_codes
 from ._batch.verdicts import BatchVerdict
+from ._catalog import load
 from ._channels.channel import Channel
 from ._channels.edits import Deletion, DeletionRate, Insertion, delete, insert
 from ._channels.kraus import AmplitudeDamping, Kraus, Local
@@ -20,7 +21,7 @@ from ._correction.simulation import Simulation, simulate
 from ._correction.verdict import NotCorrectableError, Verdict, max_correctable, verify
 from ._correction.witness import Witness
 from ._errors import InputError, TooLargeError
-from ._formats.storage import dumps, load, loads, save
+from ._formats.storage import dumps, loads, save
 from ._optimize.result import SearchResult
 from ._optimize.search import SearchProgress, search
 from ._optimize.sparsify import sparsify

@@ -1,10 +1,11 @@
 """Codes and channels as arguments of jitted functions."""
 
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
 
-from ._kernels.arrays import as_numbers, is_traced
+Described = TypeVar("Described")
 
 
 class Pytree:
@@ -26,12 +27,11 @@ class Pytree:
         vars(rebuilt).update(zip(cls._static + cls._leaves, (*static, *leaves), strict=True))
         return rebuilt
 
-    def _on_host(self) -> Self:
-        """This object with any concrete JAX arrays, as left by a jitted function or an optimiser, back in NumPy."""
 
-        def on_device(leaf: Any) -> bool:
-            return isinstance(leaf, jax.Array) and not is_traced(leaf)
-
-        if not any(map(on_device, jax.tree.leaves(self))):
-            return self
-        return jax.tree.map(lambda leaf: as_numbers(leaf, "an array") if on_device(leaf) else leaf, self)
+@dataclass_transform(frozen_default=True, eq_default=False)
+def described(cls: type[Described]) -> type[Described]:
+    """A frozen dataclass that is a pytree: its whole numbers are static, and everything else is data."""
+    cls = dataclass(frozen=True, eq=False)(cls)
+    sizes = [field.name for field in fields(cls) if field.type is int]  # type: ignore[arg-type]
+    data = [field.name for field in fields(cls) if field.type is not int]  # type: ignore[arg-type]
+    return jax.tree_util.register_dataclass(cls, data, sizes)

@@ -22,3 +22,13 @@ def rng():
 def x64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def fetched(monkeypatch):
+    """Every array that the package copies from a device to the host."""
+    arrays = []
+    monkeypatch.setattr(
+        "qidjax._runtime.placement._host_array", lambda array: arrays.append(array) or np.asarray(array)
+    )
+    return arrays

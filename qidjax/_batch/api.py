@@ -14,9 +14,11 @@ from .._codes.spelling import MAX_LEVELS
 from .._correction.recovery import Recovery, recovery
 from .._correction.verdict import DEFAULT_TOLERANCE, NotCorrectableError, as_tolerance, require_concrete, verify
 from .._errors import InputError, shorten, whole_number
-from .._kernels.arrays import as_numbers, is_traced, run_concrete
-from .._memory import require_memory
-from . import processes
+from .._kernels.arrays import is_traced
+from .._runtime import processes
+from .._runtime.inputs import as_numbers
+from .._runtime.memory import require_memory
+from .._runtime.placement import place
 from .arrays import dense_verdicts, word_verdicts
 from .devices import DEFAULT_MEMORY_BUDGET
 from .mixed import as_candidate, mixed_verdicts
@@ -83,7 +85,7 @@ def recovery_batch(codes: Any, channel: Channel, *, tol: float = DEFAULT_TOLERAN
     stack = as_numbers(codes, "codes")
     _check_stack_shape(stack.shape)
     if not is_traced(stack, channel):
-        operators = channel._sectors(stack.ndim - 2, stack.shape[2])[0]
+        operators = channel._by_length(stack.ndim - 2, stack.shape[2])[0]
         size = 64 * len(stack) * (operators.image_entries(stack.shape[1]) + (operators.count * stack.shape[1]) ** 2)
         require_memory(size, f"{len(stack):,} decoders", "take fewer codes at a time")
         for row in np.flatnonzero(
@@ -94,11 +96,10 @@ def recovery_batch(codes: Any, channel: Channel, *, tol: float = DEFAULT_TOLERAN
             except ValueError as error:
                 error.add_note(f"This is code {row} of the batch.")
                 raise
-    decoders: Recovery = run_concrete(stacked_recovery, stack, channel)
+    decoders: Recovery = place(stack, channel).compiled().fetch(stacked_recovery, stack, channel)
     return decoders
 
 
-@jax.jit
 def stacked_recovery(stack: jax.Array, channel: Channel) -> Recovery:
     return jax.vmap(lambda codewords: recovery(DenseCode(codewords), channel))(stack)
 

@@ -16,13 +16,15 @@ import numpy as np
 from .._channels.channel import Channel
 from .._channels.operators import Operators
 from .._channels.stages import Deletions, Insertions
-from .._codes.dense import UNBLOCKED_ENTRIES, DenseCode
+from .._codes.dense import DenseCode
+from .._codes.states import UNBLOCKED_ENTRIES
 from .._codes.words import WordCode
+from .._correction.overlaps import overlap_tolerance
 from .._correction.theorem import is_unrestricted
-from .._correction.verdict import overlap_tolerance, verify
+from .._correction.verdict import verify
 from .._kernels import batched, batched_words
-from .._kernels.arrays import vectorising_options
 from .._kernels.gram import gram_of_images, kl_residual
+from .._runtime.devices import vectorising_options
 from .devices import ChunkedKernel
 from .verdicts import BatchVerdict
 
@@ -70,7 +72,7 @@ def dense_verdicts(stack: np.ndarray, channel: Channel, tol: float, budget: int)
 @lru_cache(maxsize=32)
 def _dense_kernel(key: _ChannelKey, dimension: int, length: int, levels: int, budget: int) -> ChunkedKernel | None:
     """None where a single code is large enough to fill the device by itself."""
-    sectors = key.channel._sectors(length, levels)[: None if dimension > 1 else 1]
+    sectors = key.channel._by_length(length, levels)[: None if dimension > 1 else 1]
     entries = sum(sector.image_entries(dimension) + (sector.count * dimension) ** 2 for sector in sectors)
     if entries > 4 * UNBLOCKED_ENTRIES:
         return None
@@ -122,7 +124,7 @@ def word_kernel(channel: Channel, shape: tuple[int, ...], levels: int, budget: i
 @lru_cache(maxsize=32)
 def _word_kernel(key: _ChannelKey, shape: tuple[int, ...], levels: int, budget: int) -> ChunkedKernel | None:
     dimension, size, length = shape
-    operators, *others = key.channel._sectors(length, levels)
+    operators, *others = key.channel._by_length(length, levels)
     if others or not operators.edits or not all(stage.inserts_symbols for stage in operators.insertions):
         return None
     if size > MOST_WORDS or (operators.count * dimension * size) ** 2 > _MOST_COMPARISONS:
@@ -138,4 +140,4 @@ def _word_kernel(key: _ChannelKey, shape: tuple[int, ...], levels: int, budget: 
         batched_words.largest_violation,
     ]
     item_bytes = 16 * dimension * size * (length + operators.count)
-    return ChunkedKernel(passes, item_bytes, 128, 64, budget, vectorising_options())
+    return ChunkedKernel(passes, item_bytes, 128, 64, budget, vectorising_options(jax.local_devices()[0]))

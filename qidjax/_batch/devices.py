@@ -8,7 +8,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from .._kernels.arrays import double_precision, host_workers
+from .._runtime.precision import double_precision
+from .._runtime.threads import cores
 
 DEFAULT_MEMORY_BUDGET = 2**29
 
@@ -30,7 +31,7 @@ class ChunkedKernel:
     ) -> None:
         devices = jax.local_devices()
         self._compiled_for: set[Any] = set()
-        self.workers = host_workers() if len(devices) == 1 else 1
+        self.workers = cores() if len(devices) == 1 and devices[0].platform == "cpu" else 1
         room = max(budget // self.workers // item_bytes, 1)
         on_cpu = jax.default_backend() == "cpu"
         tile = min(cpu_tile, room) if on_cpu else room

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._channels.channel import Channel
-from .._codes.code import Code, as_code
+from .._codes.code import Code, as_code, form_of
 from .._codes.dense import DenseCode
-from .._codes.words import WordCode
+from .._codes.sets import WordSets
 from .._correction.verdict import verify
 from .._errors import InputError
 from .._kernels.batched_words import PADDING
@@ -45,7 +45,7 @@ def mixed_verdicts(
         # A channel that does not fit this shape is then reported row by row.
         with suppress(InputError):
             if route == "sets" and len(rows) >= _WORTH_A_KERNEL:
-                words = _word_stack([code.to_words() for code in group])
+                words = _word_stack([sets for code in group if (sets := form_of(code).sets)])
                 if word_kernel(channel, words.shape[1:], levels, budget):
                     part = word_verdicts(words, channel, levels, tol, budget)
             elif route == "dense" and len(rows) >= _WORTH_A_KERNEL:
@@ -60,14 +60,15 @@ def mixed_verdicts(
 
 
 def _route(code: Code) -> str:
-    if isinstance(code, WordCode) and code._is_sets:
-        return "sets" if code._sizes.max() <= MOST_WORDS else "single"
+    form = form_of(code)
+    if form.sets:
+        return "sets" if form.sets.sizes.max() <= MOST_WORDS else "single"
     is_small = code.length < 64 and code.dimension * code.levels**code.length <= _SMALL_DENSE
-    return "dense" if isinstance(code, DenseCode | WordCode) and is_small else "single"
+    return "dense" if (form.is_expanded or form.words) and is_small else "single"
 
 
-def _word_stack(codes: list[WordCode]) -> np.ndarray:
-    sizes = np.concatenate([code._sizes for code in codes])
-    words = np.full((len(sizes), sizes.max(), codes[0].length), PADDING, np.int32)
-    words[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate([code._symbols for code in codes])
+def _word_stack(codes: list[WordSets]) -> np.ndarray:
+    sizes = np.concatenate([code.sizes for code in codes])
+    words = np.full((len(sizes), sizes.max(), codes[0].symbols.shape[1]), PADDING, np.int32)
+    words[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate([code.symbols for code in codes])
     return words.reshape(len(codes), -1, *words.shape[1:])

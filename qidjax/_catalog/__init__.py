@@ -1,6 +1,8 @@
 """Codes by name: published ones, members of families, and those that the search found."""
 
+import difflib
 import inspect
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -8,8 +10,9 @@ from typing import Any
 
 from .._codes import families
 from .._codes.code import Code
-from .._errors import InputError
+from .._errors import InputError, shorten
 from .._formats.json_codes import code_from_json, parse_json
+from .._formats.storage import read_file
 from .published import ALIASES, PUBLISHED
 
 _FOUND = Path(__file__).parent / "found"
@@ -20,6 +23,22 @@ FAMILIES: dict[str, tuple[Callable[..., Code], str]] = {
     "ouyang-polynomial": (families.ouyang_polynomial, "K,T"),
     "matsumoto-hagiwara": (families.matsumoto_hagiwara, "CODE,T"),
 }
+
+
+def load(source: str | os.PathLike[str]) -> Code:
+    """A code from the catalog, by name, or from a file ("-" is standard input). The content decides the format."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"source must be a catalog name or a path, got {shorten(source)}")
+    if isinstance(source, str) and source != "-":
+        if knows(source):
+            if os.path.isfile(source):
+                raise InputError(f"{source} is both a catalog name and a file here; write ./{source} for the file")
+            return by_name(source)
+        if not os.path.exists(source):
+            close = difflib.get_close_matches(source, names(), 1)
+            advice = f"did you mean {close[0]}?" if close else "qidjax codes lists the catalog"
+            raise InputError(f"{shorten(source, 200)} is neither a file nor a catalog name; {advice}")
+    return read_file(os.fspath(source))
 
 
 def names() -> list[str]:

@@ -6,11 +6,14 @@ from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Inexact
 
 from .._errors import InputError, shorten, whole_number
-from .._kernels.arrays import AnyArray, as_numbers, common, einsum, multiply, namespace, safe_sqrt
-from .._memory import require_memory
+from .._kernels.arrays import Array, common, einsum, multiply, namespace, safe_sqrt
 from .._pytree import Pytree
+from .._runtime.inputs import as_array, as_numbers
+from .._runtime.memory import require_memory
+from .._runtime.placement import HOST, Placement, is_on_device, place
 from .operators import Operators
 
 
@@ -18,45 +21,62 @@ class Channel(Pytree, ABC):
     """An error that acts on any number of qudits. Its Kraus operators are fixed once it meets a code or a state."""
 
     @abstractmethod
-    def _sectors(self, length: int, levels: int) -> list[Operators]:
+    def _by_length(self, length: int, levels: int) -> list[Operators]:
         """The Kraus operators on `length` qudits, grouped by output length, longest first."""
 
     def then(self, second: "Channel") -> "Channel":
         """This channel, and `second` on its output."""
         return Composition(self, as_channel(second))
 
-    def kraus_operators(self, length: int, levels: int) -> AnyArray:
+    def kraus_operators(self, length: int, levels: int) -> Array:
         """The weighted operators as matrices, (A, l^n', l^n). Outputs of different lengths form a direct sum."""
         length, levels = whole_number(length, "length", 1), whole_number(levels, "levels", 2)
         require_memory(8 * levels ** (2 * length), "writing out Kraus matrices", "use gram or verify, which need none")
-        return self._images(np.eye(levels**length), length, levels).swapaxes(1, 2)
+        groups = self._with_room(length, levels, levels**length, HOST)
+        return _weighted_images(groups, np.eye(levels**length)).swapaxes(1, 2)
 
-    def apply_ket(self, state: Any, levels: int | None = None) -> AnyArray:
+    def apply_ket(self, state: Any, levels: int | None = None) -> Array:
         """The output density matrix for a ket: a tensor of shape (l, ..., l), or a vector together with `levels`."""
-        ket = as_numbers(state, "state")
+        ket = as_array(state, "state")
         if levels is None:
             if not ket.ndim or len(set(ket.shape)) != 1:
                 raise InputError(f"state must have shape (l, ..., l), got {ket.shape}")
             levels = ket.shape[0]
-        images = self._images(ket.reshape(1, -1), qudit_count(ket.size, levels, "state"), levels)[:, 0]
-        require_memory(32 * images.shape[1] ** 2, "the output density matrix", "use simulate, which needs none")
-        return einsum("ax,ay->xy", images, images.conj())
+        placement = place(ket, as_channel(self), work=ket.size**2)
+        groups = self._with_room(qudit_count(ket.size, levels, "state"), levels, 1, placement)
+        size = 32 * sum(levels**operators.out_length for operators in groups) ** 2
+        placement.require_memory(size, "the output density matrix", "use simulate, which needs none")
+        return placement.fetch(_output_of_ket, groups, ket)
 
-    def apply_density(self, state: Any, levels: int) -> AnyArray:
+    def apply_density(self, state: Any, levels: int) -> Array:
         """sum_a A_a rho A_a^† for an l^n by l^n matrix."""
-        rho = as_numbers(state, "state")
+        rho = as_array(state, "state")
         if rho.ndim != 2 or rho.shape[0] != rho.shape[1]:
             raise InputError(f"state must be a square matrix, got shape {rho.shape}")
-        length = qudit_count(len(rho), levels, "state")
-        return einsum("axy,azx->yz", self._images(rho.T, length, levels), self.kraus_operators(length, levels).conj())
+        placement = place(rho, as_channel(self), work=len(rho) ** 3)
+        groups = self._with_room(qudit_count(len(rho), levels, "state"), levels, 2 * len(rho), placement)
+        return placement.fetch(_output_of_density, groups, rho)
 
-    def _images(self, states: AnyArray, length: int, levels: int) -> AnyArray:
-        """(states, l^n) -> (A, states, output) under the weighted operators."""
-        parts = [
-            multiply(sector.weighted(sector.images(states), sides=1), safe_sqrt(sector.probability))
-            for sector in self._on_host()._sectors(length, levels)
-        ]
-        return direct_sum(parts, (0, 2))
+    def _with_room(self, length: int, levels: int, states: int, placement: Placement) -> list[Operators]:
+        groups = operators_of(self, length, levels)
+        for operators in groups:
+            operators.require_room_for_images(states, placement)
+        return groups
+
+
+def _weighted_images(groups: list[Operators], states: Inexact[Array, "state word"]) -> Inexact[Array, "A state out"]:
+    parts = [multiply(own.weighted(own.images(states), sides=1), safe_sqrt(own.probability)) for own in groups]
+    return direct_sum(parts, (0, 2))
+
+
+def _output_of_ket(groups: list[Operators], ket: Array) -> Inexact[Array, "out out"]:
+    images = _weighted_images(groups, ket.reshape(1, -1))[:, 0]
+    return einsum("ax,ay->xy", images, images.conj())
+
+
+def _output_of_density(groups: list[Operators], rho: Inexact[Array, "word word"]) -> Inexact[Array, "out out"]:
+    columns = _weighted_images(groups, namespace(rho).eye(len(rho), dtype=rho.dtype))
+    return einsum("axy,axz->yz", _weighted_images(groups, rho.T), columns.conj())
 
 
 class Composition(Channel):
@@ -65,17 +85,17 @@ class Composition(Channel):
     def __init__(self, first: Channel, second: Channel) -> None:
         self.first, self.second = first, second
 
-    def _sectors(self, length: int, levels: int) -> list[Operators]:
-        sectors = [
+    def _by_length(self, length: int, levels: int) -> list[Operators]:
+        groups = [
             Operators(earlier.stages + later.stages, multiply(earlier.probability, later.probability))
-            for earlier in self.first._sectors(length, levels)
-            for later in self.second._sectors(earlier.out_length, levels)
+            for earlier in self.first._by_length(length, levels)
+            for later in self.second._by_length(earlier.out_length, levels)
         ]
-        if len({sector.out_length for sector in sectors}) < len(sectors):
+        if len({operators.out_length for operators in groups}) < len(groups):
             raise InputError(
                 "a channel may hold one DeletionRate only; rates q and r in a row are the rate 1 - (1 - q)(1 - r)"
             )
-        return sectors
+        return groups
 
     def __repr__(self) -> str:
         return f"{self.first!r}.then({self.second!r})"
@@ -84,7 +104,15 @@ class Composition(Channel):
 def as_channel(value: Any) -> Channel:
     if not isinstance(value, Channel):
         raise InputError(f"channel must be a channel such as qidjax.Deletion(), got {shorten(value)}")
-    return value._on_host()
+    # A jitted function or an optimiser leaves JAX arrays in a channel. They are small, and the host checks them.
+    if not any(map(is_on_device, jax.tree.leaves(value))):
+        return value
+    return jax.tree.map(lambda leaf: as_numbers(leaf, "an array") if is_on_device(leaf) else leaf, value)
+
+
+def operators_of(channel: Channel, length: int, levels: int) -> list[Operators]:
+    """The Kraus operators on `length` qudits, grouped by output length, longest first."""
+    return as_channel(channel)._by_length(length, levels)
 
 
 def qudit_count(size: int, levels: int, name: str) -> int:
@@ -97,7 +125,7 @@ def qudit_count(size: int, levels: int, name: str) -> int:
     return length
 
 
-def direct_sum(parts: list[AnyArray], axes: tuple[int, int]) -> AnyArray:
+def direct_sum(parts: list[Array], axes: tuple[int, int]) -> Array:
     """Place the parts along the diagonal of two axes."""
     if len(parts) == 1:
         return parts[0]

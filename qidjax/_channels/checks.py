@@ -5,22 +5,24 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, shorten
-from .._kernels.arrays import AnyArray, adjoint, as_numbers, einsum, input_precision, is_traced
+from .._kernels.arrays import Array, adjoint, einsum, is_traced
 from .._kernels.spectral import from_spectrum
+from .._runtime.inputs import as_numbers
+from .._runtime.precision import input_precision
 
 
 def _slack(value: Any) -> float:
     return max(1e-9, 16 * input_precision(value))
 
 
-def probability(value: Any, name: str) -> AnyArray:
+def probability(value: Any, name: str) -> Array:
     number = as_numbers(value, name)
     if number.ndim or np.iscomplexobj(number) or not (is_traced(number) or 0 <= number <= 1):
         raise InputError(f"{name} must be a number from 0 to 1, got {shorten(value)}")
     return number
 
 
-def distribution(value: Any) -> AnyArray | None:
+def distribution(value: Any) -> Array | None:
     if value is None:
         return None
     weights = as_numbers(value, "weights")
@@ -37,7 +39,7 @@ def distribution(value: Any) -> AnyArray | None:
     return weights / weights.sum()
 
 
-def density_matrix(value: Any, name: str) -> AnyArray:
+def density_matrix(value: Any, name: str) -> Array:
     """A ket or a density matrix, as a density matrix."""
     state = as_numbers(value, name)
     if state.ndim not in (1, 2) or not state.size or state.shape[0] != state.shape[-1]:
@@ -47,7 +49,7 @@ def density_matrix(value: Any, name: str) -> AnyArray:
         state = state[:, None] * state.conj()[None]
     if is_traced(state):
         return state
-    if abs(state - adjoint(state)).max() > slack:
+    if np.abs(state - adjoint(state)).max() > slack:
         raise InputError(f"{name} is not a state: it is not Hermitian")
     trace = state.trace().real
     if abs(trace - 1) > slack:
@@ -63,7 +65,7 @@ def density_matrix(value: Any, name: str) -> AnyArray:
     return state / state.trace().real
 
 
-def kraus_set(value: Any) -> AnyArray:
+def kraus_set(value: Any) -> Array:
     operators = as_numbers(value, "operators")
     if operators.ndim != 3 or not operators.size:
         raise InputError(f"operators must have shape (count, rows, columns), got {operators.shape}")

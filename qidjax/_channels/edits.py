@@ -4,8 +4,10 @@ from typing import Any
 
 from .._errors import InputError, plural, whole_number
 from .._kernels import edits
-from .._kernels.arrays import AnyArray, as_numbers, is_traced
+from .._kernels.arrays import Array, is_traced
 from .._kernels.binomial import binomial
+from .._runtime.inputs import as_array, as_numbers
+from .._runtime.placement import place
 from . import checks
 from .channel import Channel
 from .operators import Operators
@@ -25,7 +27,7 @@ class Deletion(Channel):
         self.t = whole_number(t, "t")
         self.weights = checks.distribution(weights)
 
-    def _sectors(self, length: int, levels: int) -> list[Operators]:
+    def _by_length(self, length: int, levels: int) -> list[Operators]:
         if self.t > length:
             hint = "" if length else "; an earlier step can leave none, so put the deletion first"
             raise InputError(f"cannot delete {plural(self.t, 'qudit')} from {length}{hint}")
@@ -51,7 +53,7 @@ class Insertion(Channel):
         if not self.t and sigma is not None:
             raise InputError("sigma has no meaning when t is 0")
 
-    def _sectors(self, length: int, levels: int) -> list[Operators]:
+    def _by_length(self, length: int, levels: int) -> list[Operators]:
         if self.sigma is not None and len(self.sigma) not in (levels, levels**self.t):
             joint = f" (or {levels**self.t}, for a joint state)" if self.t > 1 else ""
             raise InputError(f"sigma has dimension {len(self.sigma)}, but the qudits have {levels} levels{joint}")
@@ -70,7 +72,7 @@ class DeletionRate(Channel):
     def __init__(self, q: Any) -> None:
         self.q = checks.probability(q, "q")
 
-    def _sectors(self, length: int, levels: int) -> list[Operators]:
+    def _by_length(self, length: int, levels: int) -> list[Operators]:
         possible: range | list[int] = range(length + 1)
         if not is_traced(self.q) and self.q in (0, 1):
             possible = [length * int(self.q)]
@@ -87,22 +89,20 @@ def _one_stage(stage: Edit) -> list[Operators]:
     return [Operators((stage,))]
 
 
-def delete(state: Any, position: int, phi: Any) -> AnyArray:
+def delete(state: Any, position: int, phi: Any) -> Array:
     """D_{p,phi}|state>: contract <phi| with axis `position` of a tensor of shape (l, ..., l)."""
     tensor, vector, position = _operands(state, position, phi, extra_positions=0)
-    levels = len(vector)
-    return edits.delete(tensor.reshape(levels**position, levels, -1), vector).reshape(tensor.shape[1:])
+    return place(tensor, vector).fetch(edits.delete, tensor, vector, position=position)
 
 
-def insert(state: Any, position: int, phi: Any) -> AnyArray:
+def insert(state: Any, position: int, phi: Any) -> Array:
     """I_{p,phi}|state>: the tensor with |phi> as its new axis `position`."""
     tensor, vector, position = _operands(state, position, phi, extra_positions=1)
-    levels = len(vector)
-    return edits.insert(tensor.reshape(levels**position, -1), vector).reshape((levels, *tensor.shape))
+    return place(tensor, vector).fetch(edits.insert, tensor, vector, position=position)
 
 
-def _operands(state: Any, position: int, phi: Any, extra_positions: int) -> tuple[AnyArray, AnyArray, int]:
-    tensor, vector = as_numbers(state, "state"), as_numbers(phi, "phi")
+def _operands(state: Any, position: int, phi: Any, extra_positions: int) -> tuple[Array, Array, int]:
+    tensor, vector = as_array(state, "state"), as_numbers(phi, "phi")
     if vector.ndim != 1 or set(tensor.shape) - {len(vector)}:
         raise InputError(f"state must have shape (l, ..., l) and phi (l,), got {tensor.shape} and {vector.shape}")
     position = whole_number(position, "position")

@@ -21,7 +21,7 @@ class Kraus(Channel):
     def __init__(self, operators: Any) -> None:
         self.operators = checks.kraus_set(operators)
 
-    def _sectors(self, length: int, levels: int) -> list[Operators]:
+    def _by_length(self, length: int, levels: int) -> list[Operators]:
         _, rows, columns = self.operators.shape
         if columns != levels**length:
             raise InputError(
@@ -44,7 +44,7 @@ class Local(Channel):
         if self.operators.shape[1] != self.operators.shape[2]:
             raise InputError(f"the operators of a Local channel must be square, got shape {self.operators.shape}")
 
-    def _sectors(self, length: int, levels: int) -> list[Operators]:
+    def _by_length(self, length: int, levels: int) -> list[Operators]:
         if self.operators.shape[1] != levels:
             raise InputError(f"the site operators have {self.operators.shape[1]} levels, but the qudits have {levels}")
         return [Operators((Products(length, levels, self.operators),))]
@@ -61,7 +61,7 @@ class AmplitudeDamping(Channel):
     def __init__(self, gamma: Any) -> None:
         self.gamma = checks.probability(gamma, "gamma")
 
-    def _sectors(self, length: int, levels: int) -> list[Operators]:
+    def _by_length(self, length: int, levels: int) -> list[Operators]:
         xp = namespace(self.gamma)
         amplitudes = safe_sqrt(
             xp.stack([binomial(self.gamma, level, lost) for lost in range(levels) for level in range(levels)])

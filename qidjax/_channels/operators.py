@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from jaxtyping import Inexact
 
-from .._kernels.arrays import AnyArray, einsum, is_traced, multiply, safe_sqrt
+from .._kernels.arrays import Array, Scalar, einsum, multiply, safe_sqrt
 from .._kernels.spectral import eigenbasis, positive_sqrt
-from .._memory import require_memory
+from .._pytree import described
+from .._runtime.placement import Placement
 from .stages import CountDeletions, Deletions, Edit, Insertions, Stage, Step
 
 
-@dataclass(frozen=True, eq=False)
+@described
 class Operators:
     """Products of one operator from each stage; the first stage acts first and is the most significant index.
 
@@ -21,7 +23,7 @@ class Operators:
     """
 
     stages: tuple[Stage, ...]
-    probability: AnyArray = 1.0
+    probability: Scalar = 1.0
 
     @classmethod
     def deletions(cls, length: int, levels: int, t: int = 1) -> Self:
@@ -53,12 +55,23 @@ class Operators:
     def insertions(self) -> list[Insertions]:
         return [stage for stage in self.stages if isinstance(stage, Insertions)]
 
-    @property
-    def is_traced(self) -> bool:
-        return is_traced(self.probability, [stage.parameters() for stage in self.stages])
-
     def is_single(self, kind: type[Edit]) -> bool:
-        return len(self.stages) == 1 and isinstance(self.stages[0], kind) and self.stages[0].t == 1
+        return self.count_of(kind) == 1
+
+    def count_of(self, kind: type[Edit]) -> int | None:
+        """t, if these are the t deletions, or the t insertions, of one stage."""
+        stage, *others = self.stages
+        return stage.t if isinstance(stage, kind) and not others else None
+
+    @property
+    def spans_symbols(self) -> bool:
+        """Whether the bare operators span the channel's own. Exact arithmetic knows no others."""
+        return all(stage.inserts_symbols or stage.has_full_rank for stage in self.insertions)
+
+    @property
+    def inserts_symbols(self) -> bool:
+        """Whether the bare operators are the channel's own, but for their weights."""
+        return all(stage.inserts_symbols for stage in self.insertions)
 
     @property
     def is_merged(self) -> bool:
@@ -69,16 +82,20 @@ class Operators:
         first = self.stages[0]
         return 1 / first.root_multiplicities() if isinstance(first, CountDeletions) else np.ones(self.count)
 
-    def overlaps_from(self, plain: AnyArray) -> AnyArray | None:
-        """<i|j> read off a plain Gram tensor, where the operators are one deletion or one insertion step."""
+    def overlaps_from(self, bare: Array) -> Array | None:
+        """<i|j> read off a bare Gram tensor, where the operators are one deletion or one insertion step."""
         stage, *others = self.stages
         if others or not isinstance(stage, Edit):
             return None
         places = stage.shape[1]
-        return plain[0, 0] if isinstance(stage, Insertions) else einsum("bbij->ij", plain[::places, ::places])
+        return bare[0, 0] if isinstance(stage, Insertions) else bare[::places, ::places].trace()
 
     def with_stages(self, *stages: Stage) -> Self:
         return replace(self, stages=stages)
+
+    def bare(self) -> Self:
+        """Without weights and inserted states, so that a traced one of those does not trace the images."""
+        return type(self)(tuple(stage.bare() for stage in self.stages))
 
     def steps(self, index: int) -> tuple[Step, ...]:
         indices = np.unravel_index(index, [stage.count for stage in self.stages])
@@ -115,28 +132,34 @@ class Operators:
             largest = max(largest, states * self.levels**stage.out_length)
         return largest
 
-    def images(self, states: AnyArray) -> AnyArray:
-        """(states, l^n) -> (A, states, l^n') under the plain operators."""
-        require_memory(
-            40 * self.image_entries(len(states)),
+    def require_room_for_images(self, states: int, placement: Placement) -> None:
+        placement.require_memory(
+            40 * self.image_entries(states),
             f"applying every Kraus operator to {self.length} qudits",
             "use fewer errors, or a WordCode, SymmetricCode or MPSCode under deletions and insertions",
         )
+
+    def images(
+        self, states: Inexact[Array, "state word"], by_definition: bool = False
+    ) -> Inexact[Array, "A state out"]:
+        """Under the bare operators."""
         images = states[None]
         for stage in self.stages:
             earlier = len(images)
-            images = stage.images(images.reshape(earlier * len(states), -1))
+            images = (stage.defined_images if by_definition else stage.images)(
+                images.reshape(earlier * len(states), -1)
+            )
             images = images.reshape(stage.count, earlier, len(states), -1).swapaxes(0, 1)
             images = images.reshape(earlier * stage.count, len(states), -1)
         return images
 
-    def weights(self) -> AnyArray:
+    def weights(self) -> Array:
         """The probability factor of each unweighted operator, within these operators."""
         return self._product(lambda stage, state: eigenbasis(state)[0])
 
-    def support(self) -> AnyArray:
+    def support(self) -> Array:
         """Which operators can happen. Found stage by stage, because a product of weights can underflow."""
-        support: AnyArray = np.ones(1, bool)
+        support: Array = np.ones(1, bool)
         for stage in self.stages:
             state = stage.symbol_state()
             symbols = np.ones(stage.shape[0], bool) if state is None else eigenbasis(state)[0] > 0
@@ -144,27 +167,31 @@ class Operators:
             support = (support[:, None, None] & symbols[None, :, None] & places[None, None]).reshape(-1)
         return support
 
-    def unweighted(self, plain: AnyArray, sides: int = 2) -> AnyArray:
-        """Change a plain Gram tensor (or images, with `sides=1`) to the eigenbasis of each inserted state."""
-        return self._mix(plain, lambda state: eigenbasis(state)[1], sides)
+    def unweighted(self, bare: Array, sides: int = 2) -> Array:
+        """Change a bare Gram tensor (or images, with `sides=1`) to the eigenbasis of each inserted state."""
+        return self._mix(bare, lambda state: eigenbasis(state)[1], sides)
 
-    def weighted(self, plain: AnyArray, sides: int = 2) -> AnyArray:
+    def on_bare_operators(self, coefficients: Array, axis: int) -> Array:
+        """Coefficients of the unweighted operators along `axis`, as coefficients of the bare ones."""
+        return self._mix(coefficients.swapaxes(0, axis), lambda state: eigenbasis(state)[1].T, 1).swapaxes(0, axis)
+
+    def weighted(self, bare: Array, sides: int = 2) -> Array:
         """Change to the channel's own operators."""
-        return _scale(self.unweighted(plain, sides), safe_sqrt(self.weights()), sides)
+        return _scale(self.unweighted(bare, sides), safe_sqrt(self.weights()), sides)
 
-    def smoothly_weighted(self, plain: AnyArray, sides: int = 2) -> AnyArray:
+    def smoothly_weighted(self, bare: Array, sides: int = 2) -> Array:
         """Change to an equivalent Kraus set built on sqrt(sigma), which is smooth where an eigenbasis is not."""
-        return _scale(self._mix(plain, positive_sqrt, sides), safe_sqrt(self._unmixed_weights()), sides)
+        return _scale(self._mix(bare, positive_sqrt, sides), safe_sqrt(self._unmixed_weights()), sides)
 
-    def doubly_weighted(self, plain: AnyArray) -> AnyArray:
+    def doubly_weighted(self, bare: Array) -> Array:
         """Apply the weights twice, with no root: <X, doubly_weighted(X)> is the squared norm of weighted(X)."""
-        return _scale(self._mix(plain, lambda state: state, 2), self._unmixed_weights(), 2)
+        return _scale(self._mix(bare, lambda state: state, 2), self._unmixed_weights(), 2)
 
-    def _unmixed_weights(self) -> AnyArray:
+    def _unmixed_weights(self) -> Array:
         """The weights that `_mix` leaves out."""
         return self._product(lambda stage, state: np.ones(len(state)) / (1 if _mixes(stage) else len(state)))
 
-    def _product(self, symbol_weights: Callable[[Stage, AnyArray], AnyArray]) -> AnyArray:
+    def _product(self, symbol_weights: Callable[[Stage, Array], Array]) -> Array:
         weights = np.ones(1)
         for stage in self.stages:
             state = stage.symbol_state()
@@ -173,11 +200,11 @@ class Operators:
             weights = multiply(weights[:, None, None], own[None]).reshape(-1)
         return weights
 
-    def _mix(self, array: AnyArray, matrix_of: Callable[[AnyArray], AnyArray], sides: int) -> AnyArray:
+    def _mix(self, array: Array, matrix_of: Callable[[Array], Array], sides: int) -> Array:
         earlier = 1
         for stage in self.stages:
-            if _mixes(stage):
-                matrix, symbols = matrix_of(stage.symbol_state()), stage.shape[0]
+            if _mixes(stage) and (state := stage.symbol_state()) is not None:
+                matrix, symbols = matrix_of(state), stage.shape[0]
                 # The first axis of a Gram tensor is a bra.
                 for axis, factor in enumerate((matrix.conj(), matrix)[-sides:]):
                     view = array.reshape(self.count**axis * earlier, symbols, -1)
@@ -190,7 +217,7 @@ def _mixes(stage: Stage) -> bool:
     return isinstance(stage, Insertions) and stage.sigma is not None
 
 
-def _scale(array: AnyArray, factors: AnyArray, sides: int) -> AnyArray:
+def _scale(array: Array, factors: Array, sides: int) -> Array:
     factors = factors if sides == 1 else factors[:, None] * factors[None]
     return multiply(array, factors[..., None, None])
 

@@ -1,22 +1,25 @@
 """One step of a channel on a given length: a description of its Kraus operators, never their matrices.
 
-Operator a = b * places + p does `symbol` b at `place` p. Its *plain* form has norm one, no weight, and inserts a
-standard basis state; `Operators` turns a plain Gram tensor into the channel's own.
+Operator a = b * places + p does `symbol` b at `place` p. Its *bare* form has norm one, no weight, and inserts a
+standard basis state; `Operators` turns a bare Gram tensor into the channel's own.
 """
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
 from typing import ClassVar
 
 import numpy as np
+from jaxtyping import Inexact
 
 from .._kernels import edits
-from .._kernels.arrays import AnyArray, abs_squared, einsum, multiply, namespace, stop_gradient
+from .._kernels.arrays import Array, abs_squared, einsum, multiply, namespace, stop_gradient, take
 from .._kernels.dicke import multinomial, symbol_counts
 from .._kernels.spectral import eigenbasis, spectral_norms
+from .._pytree import described
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Step:
         }[self.kind]
 
 
-@dataclass(frozen=True, eq=False)
+@described
 class Stage(ABC):
     length: int
     levels: int
@@ -60,29 +63,33 @@ class Stage(ABC):
         return math.prod(self.shape)
 
     @abstractmethod
-    def images(self, states: AnyArray) -> AnyArray:
-        """(states, l^n) -> (count, states, l^n') under the plain operators."""
+    def images(self, states: Inexact[Array, "state word"]) -> Inexact[Array, "A state out"]:
+        """Under the bare operators."""
+
+    def defined_images(self, states: Inexact[Array, "state word"]) -> Inexact[Array, "A state out"]:
+        """The same, with each operator an einsum at its positions."""
+        return self.images(states)
 
     @abstractmethod
     def step(self, index: int) -> Step: ...
 
-    def place_weights(self) -> AnyArray:
+    def bare(self) -> "Stage":
+        return self
+
+    def place_weights(self) -> Array:
         return np.ones(self.shape[1])
 
-    def symbol_state(self) -> AnyArray | None:
+    def symbol_state(self) -> Array | None:
         """The density matrix over symbols, if the stage inserts one."""
         return None
 
-    def parameters(self) -> tuple[AnyArray, ...]:
-        return ()
 
-
-@dataclass(frozen=True, eq=False)
+@described
 class Edit(Stage):
     """t qudits go or come. A place is a set of t positions of the longer word, in lexicographic order."""
 
     t: int
-    weights: AnyArray | None = None
+    weights: Array | None = None
     growth: ClassVar[int]
 
     @property
@@ -107,11 +114,15 @@ class Edit(Stage):
         symbol, place = np.divmod(np.arange(self.count), self.shape[1])
         return self.place_table[place], self.symbol_table[symbol]
 
-    def place_weights(self) -> AnyArray:
+    def place_weights(self) -> Array:
         return np.full(self.shape[1], 1 / self.shape[1]) if self.weights is None else self.weights
 
-    def parameters(self) -> tuple[AnyArray, ...]:
-        return (self.weights,)
+    def bare(self) -> Stage:
+        return type(self)(self.length, self.levels, self.t)
+
+    def _at_every_place(self, kernel: Callable[..., Array], states: Array) -> Array:
+        images = [kernel(states, place, self.levels) for place in self.place_table.tolist()]
+        return namespace(states).stack(images, axis=1).reshape(self.count, len(states), -1)
 
     def _step(self, kind: str, index: int) -> Step:
         symbol, place = divmod(index, self.shape[1])
@@ -129,12 +140,15 @@ class Edit(Stage):
         return np.nonzero(mask)[1].reshape(places, longer - self.t)
 
 
-@dataclass(frozen=True, eq=False)
+@described
 class Deletions(Edit):
     growth: ClassVar[int] = -1
 
-    def images(self, states: AnyArray) -> AnyArray:
+    def images(self, states: Array) -> Array:
         return edits.deletion_images(states, *self.tables(), self.length, self.levels)
+
+    def defined_images(self, states: Array) -> Array:
+        return self._at_every_place(edits.defined_deletions, states)
 
     def word_images(self, words: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         places = self.shape[1]
@@ -146,15 +160,18 @@ class Deletions(Edit):
         return self._step("delete", index)
 
 
-@dataclass(frozen=True, eq=False)
+@described
 class Insertions(Edit):
     """`sigma` is the state of one inserted qudit, or of all t together; None is maximally mixed."""
 
-    sigma: AnyArray | None = None
+    sigma: Array | None = None
     growth: ClassVar[int] = 1
 
-    def images(self, states: AnyArray) -> AnyArray:
+    def images(self, states: Array) -> Array:
         return edits.insertion_images(states, *self.tables(), self.length, self.levels)
+
+    def defined_images(self, states: Array) -> Array:
+        return self._at_every_place(edits.defined_insertions, states)
 
     def word_images(self, words: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         places, symbols = self.tables()
@@ -165,16 +182,13 @@ class Insertions(Edit):
         source = np.repeat(np.arange(len(words)), self.count)
         return images.reshape(-1, self.out_length), source, np.tile(operator, len(words))
 
-    def symbol_state(self) -> AnyArray:
+    def symbol_state(self) -> Array:
         if self.sigma is None:
             return np.eye(self.shape[0]) / self.shape[0]
         state = self.sigma
         while len(state) < self.shape[0]:
             state = namespace(state).kron(state, self.sigma)
         return state
-
-    def parameters(self) -> tuple[AnyArray, ...]:
-        return self.weights, self.sigma
 
     @property
     def inserts_symbols(self) -> bool:
@@ -189,7 +203,7 @@ class Insertions(Edit):
         return self._step("insert" if self.inserts_symbols else "insert-eigenvector", index)
 
 
-@dataclass(frozen=True, eq=False)
+@described
 class CountDeletions(Stage):
     """t deletions as they act on symmetric states: all words with the same symbol counts, as one operator."""
 
@@ -211,35 +225,32 @@ class CountDeletions(Stage):
         with np.errstate(over="ignore"):
             return np.exp([math.log(multinomial(counts)) / 2 for counts in self.counts.tolist()])
 
-    def images(self, states: AnyArray) -> AnyArray:
+    def images(self, states: Array) -> Array:
         words = np.array([np.repeat(np.arange(self.levels), counts) for counts in self.counts])
-        places = np.broadcast_to(np.arange(self.t), words.shape)
-        images = edits.deletion_images(states, places, words, self.length, self.levels)
+        first_words = words @ self.levels ** np.arange(self.t)[::-1]
+        images = take(states.reshape(len(states), self.levels**self.t, -1), first_words, 1).swapaxes(0, 1)
         return multiply(images, self.root_multiplicities()[:, None, None])
 
     def step(self, index: int) -> Step:
         return Step("delete-counts", tuple(self.counts[index].tolist()))
 
 
-@dataclass(frozen=True, eq=False)
+@described
 class _Given(Stage):
     """Operators given as matrices. Their norms are their weights, so a weak error is still an error."""
 
-    matrices: AnyArray
+    matrices: Array
 
-    def parameters(self) -> tuple[AnyArray, ...]:
-        return (self.matrices,)
-
-    def _norms(self) -> AnyArray:
+    def _norms(self) -> Array:
         xp = namespace(self.matrices)
         norms = spectral_norms(stop_gradient(self.matrices))
         return xp.where(norms > 0, norms, 1)
 
-    def _plain(self) -> AnyArray:
+    def _unit_matrices(self) -> Array:
         return multiply(self.matrices, 1 / self._norms()[:, None, None])
 
 
-@dataclass(frozen=True, eq=False)
+@described
 class Matrices(_Given):
     @property
     def out_length(self) -> int:
@@ -249,17 +260,17 @@ class Matrices(_Given):
     def shape(self) -> tuple[int, int]:
         return 1, len(self.matrices)
 
-    def images(self, states: AnyArray) -> AnyArray:
-        return einsum("ayx,ix->aiy", self._plain(), states)
+    def images(self, states: Array) -> Array:
+        return einsum("ayx,ix->aiy", self._unit_matrices(), states)
 
-    def place_weights(self) -> AnyArray:
+    def place_weights(self) -> Array:
         return abs_squared(self._norms())
 
     def step(self, index: int) -> Step:
         return Step("kraus", (index,))
 
 
-@dataclass(frozen=True, eq=False)
+@described
 class Products(_Given):
     """One of `matrices` on every site."""
 
@@ -271,10 +282,10 @@ class Products(_Given):
     def shape(self) -> tuple[int, int]:
         return 1, len(self.matrices) ** self.length
 
-    def images(self, states: AnyArray) -> AnyArray:
-        return edits.local_images(states, self._plain(), self.length)
+    def images(self, states: Array) -> Array:
+        return edits.local_images(states, self._unit_matrices(), self.length)
 
-    def place_weights(self) -> AnyArray:
+    def place_weights(self) -> Array:
         site = abs_squared(self._norms())
         weights = site
         for _ in range(self.length - 1):

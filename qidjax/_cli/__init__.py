@@ -11,6 +11,7 @@ import typer
 from .. import __version__
 from .._display.terminal import complain
 from .._errors import InputError
+from .._runtime.memory import exhaustion_reported
 from . import batch, codes, convert, explain, fidelity, search, simulate, verify
 from .enumerate import enumerate_sets
 
@@ -47,9 +48,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="qidjax")
-    except (InputError, OSError, MemoryError) as error:
-        complain(f"error: {error or 'out of memory'}")
+        with exhaustion_reported():
+            app(arguments, prog_name="qidjax")
+    except MemoryError as error:
+        complain(f"error: out of memory{f' ({error})' if str(error) else ''}")
+        sys.exit(2)
+    except (InputError, OSError) as error:
+        complain(f"error: {error}")
         sys.exit(2)
     except Exception:
         # Python would exit with 1, which a script would take for "not correctable".

@@ -7,18 +7,19 @@ from typing import Annotated
 import jax
 import typer
 
-from .._batch import processes
 from .._batch.devices import DEFAULT_MEMORY_BUDGET
 from .._batch.verdicts import summary
 from .._correction.verdict import DEFAULT_TOLERANCE, as_tolerance
 from .._display.terminal import say
 from .._errors import InputError, whole_number
 from .._formats.specs import read_channel
+from .._runtime import processes
 from . import options
 from .progress import progress_bar
 
 
 def batch(
+    context: typer.Context,
     out: Annotated[Path, typer.Option(help="The results: one JSON object for each candidate, in input order.")],
     sources: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="JSON Lines, .npy/.npz stacks, code files, folders, or -.")
@@ -40,6 +41,7 @@ def batch(
     ] = None,
     process_count: Annotated[int | None, typer.Option("--processes", help="With --coordinator: how many.")] = None,
     process_id: Annotated[int | None, typer.Option(help="With --coordinator: this one's number, from 0.")] = None,
+    device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Verify a stream of candidates. A malformed one gets an error in its own row and stops nothing.
@@ -65,6 +67,7 @@ def batch(
             raise InputError("every process must read the same input, so standard input cannot be used")
         processes.join(coordinator, process_count, process_id)
 
+    options.use_device(context, device)
     began, writes = time.monotonic(), jax.process_index() == 0
     blocks = read_blocks(sources, levels, ignored=filter(None, (out, survivors)))
     with progress_bar("verifying", writes) as show:

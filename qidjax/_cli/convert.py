@@ -3,14 +3,16 @@ from typing import Annotated
 
 import typer
 
-from .._codes.mps import MPSCode
+from .._catalog import load
+from .._codes.code import KINDS, converted, form_of
 from .._display.terminal import code_summary, say
 from .._errors import InputError, one_of
-from .._formats.storage import FORMATS, dumps, format_of, load, save
+from .._formats.storage import FORMATS, dumps, format_of, save
 from . import options
 
 
 def convert(
+    context: typer.Context,
     source: options.CodeArgument,
     target: Annotated[Path | None, typer.Argument(metavar="[OUT]", help="Default: standard output.")] = None,
     out: Annotated[Path | None, typer.Option(help="Another way to give OUT.")] = None,
@@ -20,6 +22,7 @@ def convert(
     ] = None,
     max_bond: Annotated[int | None, typer.Option(help="With --to mps, cut the bonds to this size.")] = None,
     orthonormalize: Annotated[bool, typer.Option("--orthonormalize", help="Take an orthonormal basis first.")] = False,
+    device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Write a code in another format or representation.
@@ -29,13 +32,14 @@ def convert(
     qidjax convert hagiwara-nakayama-4 --to symmetric --format latex
     qidjax convert gnu:5,5 code.npz --to mps
     """
+    options.use_device(context, device)
     if target and out:
         raise InputError("give OUT or --out, not both")
     path = None if Path("-") in (target, out) else target or out
     chosen = one_of(file_format or (format_of(path) if path else "json"), "--format", tuple(FORMATS.values()))
     holds = {"npz": ("dense", "mps"), "npy": ("dense",)}.get(chosen, ("words", "symmetric"))
     if representation is not None:
-        one_of(representation, "--to", tuple(options.REPRESENTATIONS.values()))
+        one_of(representation, "--to", tuple(sorted(KINDS)))
         if representation not in holds:
             raise InputError(f"the {chosen} format holds {' or '.join(holds)} codes, not {representation}")
     if max_bond is not None and representation != "mps":
@@ -46,20 +50,20 @@ def convert(
     code = load(source)
     if orthonormalize:
         code = code.orthonormalized()
-    if representation is None and options.REPRESENTATIONS[type(code)] not in holds:
+    if representation is None and form_of(code).kind not in holds:
         representation = holds[0]
     if representation is not None:
-        code = code.to_mps(max_bond) if representation == "mps" else getattr(code, f"to_{representation}")()
+        code = code.to_mps(max_bond) if representation == "mps" else converted(code, representation)
     if path is None:
         print(dumps(code, chosen), end="")
         return
     save(code, path, chosen)
-    lost = code.truncation_error if isinstance(code, MPSCode) else None
+    lost = getattr(code, "truncation_error", None)
     if as_json:
         options.print_json(
             {"code": options.code_json(code), "out": str(path), "format": chosen, "truncation_error": lost}
         )
     else:
-        say(f"{code_summary(code)}\nwritten to {path} as {options.REPRESENTATIONS[type(code)]}")
-        if isinstance(code, MPSCode):
-            say(f"bond dimension {code.bond_dimension}, truncation error {lost:.3g}")
+        say(f"{code_summary(code)}\nwritten to {path} as {form_of(code).kind}")
+        if lost is not None:
+            say(f"bond dimension {code.to_mps().bond_dimension}, truncation error {lost:.3g}")

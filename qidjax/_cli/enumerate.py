@@ -15,6 +15,7 @@ _SHOWN = 10
 
 
 def enumerate_sets(
+    context: typer.Context,
     length: Annotated[int, typer.Option(metavar="N", help="How many qudits.")],
     dimension: Annotated[int, typer.Option(metavar="K", help="How many sets.")] = 2,
     levels: Annotated[int, typer.Option(metavar="L", help="Levels of a qudit.")] = 2,
@@ -27,6 +28,7 @@ def enumerate_sets(
     max_codes: Annotated[int, typer.Option(help="Stop at this many codes of one length.")] = 1000,
     max_unions: Annotated[int, typer.Option(help="Stop at this many unions of orbits.")] = 2_000_000,
     out: Annotated[Path | None, typer.Option(help="Write the codes to this new JSON Lines file.")] = None,
+    device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """List the word-set codes for one deletion whose sets are unions of orbits under a symmetry.
@@ -35,6 +37,7 @@ def enumerate_sets(
     qidjax enumerate --length 6 --dimension 3 --levels 3 --symmetry shift --repeat 2 --shorter
     qidjax enumerate --length 5 --dimension 3 --levels 3 --symmetry shift,reversal --max-orbits 0
     """
+    options.use_device(context, device)
     if out:
         require_writable(out)
         if out.exists():

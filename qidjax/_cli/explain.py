@@ -2,18 +2,20 @@ from typing import Annotated
 
 import typer
 
+from .._catalog import load
 from .._correction.verdict import DEFAULT_TOLERANCE
 from .._display.terminal import code_summary, say
 from .._formats.specs import read_channel
-from .._formats.storage import load
 from . import options
 
 
 def explain(
+    context: typer.Context,
     source: options.CodeArgument,
     specs: options.ChannelsOption = None,
     latex: Annotated[bool, typer.Option("--latex", help="Write LaTeX, which needs amsmath only.")] = False,
     tol: options.ToleranceOption = DEFAULT_TOLERANCE,
+    device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Print the Delta table, the decoder's basis and p(k), as the paper does for its code.
@@ -27,6 +29,7 @@ def explain(
     from .._correction import explanation
     from .._display import explanation as display
 
+    options.use_device(context, device)
     code, specs = load(source), specs or options.DEFAULT_CHANNELS
     results = [(spec, explanation.explain(code, read_channel(spec), tol)) for spec in specs]
     correctable = all(result.verdict for _, result in results)

@@ -3,23 +3,27 @@ from typing import Annotated
 
 import typer
 
+from .._catalog import load
+from .._codes.code import form_of
 from .._correction.measures import fidelity_bounds
-from .._correction.verdict import DEFAULT_TOLERANCE, require_orthonormal
+from .._correction.overlaps import require_orthonormal
+from .._correction.verdict import DEFAULT_TOLERANCE
 from .._display.figures import check_figure_path, save_figure
 from .._display.terminal import print_table, say
 from .._formats.files import about
 from .._formats.specs import read_channel
-from .._formats.storage import load
 from . import options
 
 
 def fidelity(
+    context: typer.Context,
     sources: Annotated[list[str], typer.Argument(metavar="CODE...", help="Catalog names or files.")],
     spec: options.ChannelOption = "deletion",
     recovery: Annotated[str, typer.Option(help="petz, or optimal with its certified upper bound.")] = "petz",
     max_deletions: Annotated[int | None, typer.Option(help="Under a deletion rate, stop at this many.")] = None,
     tol: Annotated[float, typer.Option(help="How far the codewords may be from orthonormal.")] = DEFAULT_TOLERANCE,
     plot: options.PlotOption = None,
+    device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Compare the entanglement fidelity of codes. For a rate or damping, --plot draws it against that parameter.
@@ -28,12 +32,13 @@ def fidelity(
     qidjax fidelity leung-4 five-qubit --channel damping:0.1 --recovery optimal
     qidjax fidelity hagiwara-nakayama-4 gnu:3,3 --channel deletion-rate:0.1 --plot rates.png
     """
+    options.use_device(context, device)
     check_figure_path(plot)
     channel, codes, results = read_channel(spec), [], []
     for source in sources:
         code = load(source)
         with about(source):
-            require_orthonormal(code, tol)
+            require_orthonormal(form_of(code), tol)
             results.append(fidelity_bounds(code, channel, recovery, max_deletions=max_deletions))
         codes.append(code.named(code.name or source))
     if plot:

@@ -6,15 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from .._codes.code import Code
-from .._codes.dense import DenseCode
-from .._codes.mps import MPSCode
-from .._codes.symmetric import SymmetricCode
-from .._codes.words import WordCode
+from .._codes.code import Code, form_of
 from .._correction.verdict import Verdict
+from .._runtime.devices import using_device
 
 _SPEC = "deletion[:t], insertion[:t], deletion-rate:q, damping:gamma, kraus:FILE, or several joined by +."
-REPRESENTATIONS = {DenseCode: "dense", WordCode: "words", SymmetricCode: "symmetric", MPSCode: "mps"}
 
 CodeArgument = Annotated[str, typer.Argument(metavar="CODE", help="A catalog name, a file, or - for standard input.")]
 ChannelOption = Annotated[str, typer.Option("--channel", metavar="SPEC", help=_SPEC)]
@@ -24,6 +20,10 @@ ChannelsOption = Annotated[
 ]
 ToleranceOption = Annotated[
     float, typer.Option("--tol", help="The largest violation that passes, unless the verdict is exact.")
+]
+DeviceOption = Annotated[
+    str | None,
+    typer.Option(metavar="cpu|gpu", help="Where to compute. Default: a GPU for large jobs, if there is one."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Write JSON, and nothing else, to standard output.")]
 PlotOption = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw a picture: .png, .pdf or .svg.")]
@@ -51,7 +51,7 @@ def code_json(code: Code) -> dict[str, Any]:
         "length": code.length,
         "levels": code.levels,
         "dimension": code.dimension,
-        "representation": REPRESENTATIONS[type(code)],
+        "representation": form_of(code).kind,
     }
 
 
@@ -60,3 +60,8 @@ def verdict_json(verdict: Verdict) -> dict[str, Any]:
         name: getattr(verdict, name) for name in ("correctable", "violation", "exact", "tolerance", "theorem", "note")
     }
     return {**fields, "witness": verdict.witness and verdict.witness._as_json(origin=1)}
+
+
+def use_device(context: typer.Context, device: str | None) -> None:
+    """For the rest of the command."""
+    context.with_resource(using_device(device))

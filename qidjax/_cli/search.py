@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from .._catalog import load
 from .._codes.code import Code
 from .._correction.verdict import DEFAULT_TOLERANCE, verify
 from .._display.figures import check_figure_path, save_figure
@@ -13,7 +14,7 @@ from .._display.terminal import code_summary, say
 from .._errors import InputError
 from .._formats.files import require_writable
 from .._formats.specs import read_channel
-from .._formats.storage import format_of, load, save
+from .._formats.storage import format_of, save
 from .._optimize import search as searching
 from .._optimize.sparsify import sparsify
 from . import options
@@ -44,6 +45,7 @@ def search(
     force: Annotated[bool, typer.Option("--force", help="Replace an existing --out.")] = False,
     tol: options.ToleranceOption = DEFAULT_TOLERANCE,
     plot: options.PlotOption = None,
+    device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Find a code. Ctrl-C keeps the best so far.
@@ -53,6 +55,7 @@ def search(
     qidjax search --length 13 --channel deletion:3 --ansatz symmetric --out code.json
     qidjax search --start rounded.txt --channel deletion:2 --out polished.json
     """
+    options.use_device(context, device)
     check_figure_path(plot)
     channel, resumed = read_channel(spec), _check_out(out, resume, force, ansatz)
     if length is None and start is None and resumed is None:
@@ -138,6 +141,13 @@ def _command_line(context: typer.Context) -> str:
     words = ["qidjax", "search"]
     for option in context.command.params:
         value = context.params[str(option.name)]
-        if value not in (None, option.default) and option.name not in ("out", "resume", "force", "plot", "as_json"):
+        if value not in (None, option.default) and option.name not in (
+            "out",
+            "resume",
+            "force",
+            "plot",
+            "device",
+            "as_json",
+        ):
             words += [option.opts[0]] if value is True else [option.opts[0], str(value)]
     return shlex.join(words)

@@ -3,6 +3,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from .._catalog import load
 from .._correction import simulation
 from .._correction.verdict import DEFAULT_TOLERANCE, NotCorrectableError
 from .._correction.witness import format_number
@@ -10,11 +11,11 @@ from .._display.figures import check_figure_path, save_figure
 from .._display.terminal import code_summary, print_table, say
 from .._errors import InputError
 from .._formats.specs import read_channel, read_logical_state
-from .._formats.storage import load
 from . import options
 
 
 def simulate(
+    context: typer.Context,
     source: options.CodeArgument,
     spec: options.ChannelOption = "deletion",
     state: Annotated[
@@ -28,6 +29,7 @@ def simulate(
     recovery: Annotated[str, typer.Option(help="kl, the exact decoder; or petz or optimal, for any code.")] = "kl",
     tol: options.ToleranceOption = DEFAULT_TOLERANCE,
     plot: options.PlotOption = None,
+    device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Encode a state, apply the error, measure, correct and discard.
@@ -38,6 +40,7 @@ def simulate(
     qidjax simulate shibayama-6 --channel insertion --sigma 1/2,1/3,1/6 --position 4
     qidjax simulate five-qubit --channel deletion --recovery optimal --shots 1000
     """
+    options.use_device(context, device)
     check_figure_path(plot)
     code = load(source)
     if sigma is not None and "insertion" not in spec:

@@ -2,16 +2,17 @@ from typing import Annotated
 
 import typer
 
+from .._catalog import load
 from .._correction import verdict as verdicts
 from .._display.figures import check_figure_path, save_figure
 from .._display.terminal import code_summary, say
 from .._errors import InputError, plural
 from .._formats.specs import read_channel
-from .._formats.storage import load
 from . import options
 
 
 def verify(
+    context: typer.Context,
     source: options.CodeArgument,
     specs: options.ChannelsOption = None,
     tol: options.ToleranceOption = verdicts.DEFAULT_TOLERANCE,
@@ -22,6 +23,7 @@ def verify(
     position: options.PositionOption = None,
     weights: options.WeightsOption = None,
     plot: options.PlotOption = None,
+    device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Say whether a code corrects a channel, and why not if it does not.
@@ -31,6 +33,7 @@ def verify(
     qidjax verify mycode.txt --channel deletion:2 --max-t
     qidjax verify five-qubit --channel deletion --plot gram.png
     """
+    options.use_device(context, device)
     check_figure_path(plot)
     code, specs = load(source), specs or options.DEFAULT_CHANNELS
     if sigma is not None and not any("insertion" in spec for spec in specs):

@@ -3,7 +3,8 @@
 import cmath
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Self
@@ -11,6 +12,8 @@ from typing import Any, Self
 import numpy as np
 
 from .._errors import InputError, shorten
+
+_SIGNATURE_PRIMES = (1009, 1013, 1019, 1021, 1031, 1033, 1039, 1049, 1051, 1061, 1063, 1069, 1087, 1091)
 
 
 class Root(float):
@@ -45,18 +48,41 @@ def rational_sqrt(square: Fraction) -> Fraction | None:
     return Fraction(top, bottom) if (top**2, bottom**2) == (square.numerator, square.denominator) else None
 
 
-def roots_cancel(signed_squares: Iterable[Fraction]) -> bool:
-    """Whether a sum of roots is exactly zero. Roots whose ratio is irrational are linearly independent."""
-    multiples: dict[Fraction, Fraction] = {}
-    for term in filter(None, signed_squares):
-        sign = 1 if term > 0 else -1
-        for square in multiples:
-            if (ratio := rational_sqrt(abs(term) / square)) is not None:
-                multiples[square] += sign * ratio
+def independent_roots(signed_squares: Sequence[Fraction]) -> list[dict[int, int]]:
+    """The roots in classes of rational ratio, each as `{index: whole multiple of one root}`.
+
+    Roots of different classes are linearly independent, so a rational combination vanishes only class by class.
+    """
+    buckets: dict[tuple[int, ...], list[tuple[int, dict[int, Fraction]]]] = defaultdict(list)
+    for index, square in enumerate(signed_squares):
+        whole = abs(square.numerator) * square.denominator
+        if not whole:
+            continue
+        bucket = buckets[_square_signature(whole)]
+        for first, members in bucket:  # noqa: B007
+            if (root := math.isqrt(whole * first)) ** 2 == whole * first:
                 break
         else:
-            multiples[abs(term)] = Fraction(sign)
-    return not any(multiples.values())
+            root, members = whole, {}
+            bucket.append((whole, members))
+        members[index] = Fraction(root if square > 0 else -root, square.denominator)
+    return [_as_whole_numbers(members) for bucket in buckets.values() for _, members in bucket]
+
+
+def _square_signature(whole: int) -> tuple[int, ...]:
+    """Quadratic characters: equal for numbers whose ratio is a square, and seldom for others."""
+    signature = []
+    for prime in _SIGNATURE_PRIMES:
+        power = 0
+        while whole % prime ** (power + 1) == 0:
+            power += 1
+        signature.append(2 * pow(whole // prime**power % prime, prime // 2, prime) + power % 2)
+    return tuple(signature)
+
+
+def _as_whole_numbers(members: dict[int, Fraction]) -> dict[int, int]:
+    common = math.lcm(*{value.denominator for value in members.values()})
+    return {index: value.numerator * (common // value.denominator) for index, value in members.items()}
 
 
 def as_amplitude(value: Any, where: str) -> complex:

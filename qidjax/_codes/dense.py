@@ -1,41 +1,35 @@
-"""Codes held as full tensors."""
+"""Codes held as full tensors, on the host or on the devices that they came on."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
+from jaxtyping import Inexact
 
-from .._channels.operators import Operators
-from .._channels.stages import Deletions
 from .._errors import InputError
-from .._kernels import blocked
-from .._kernels.arrays import AnyArray, as_numbers, einsum, input_rounding, is_traced, matmul
-from .._kernels.gram import gram_of_images
-from .._memory import require_memory
+from .._kernels.arrays import Array, einsum, is_traced
+from .._kernels.blocks_blas import aligned_empty
+from .._runtime.inputs import as_array
+from .._runtime.memory import require_memory
+from .._runtime.placement import is_on_device, place
+from .._runtime.precision import input_rounding
 from .code import Code
-from .words import WordCode
-
-# Up to here the images fit a cache, and the plain product also has forward-mode derivatives.
-UNBLOCKED_ENTRIES = 2**18
+from .representation import Representation
+from .states import overlaps_of_states
 
 
-class DenseCode(Code):
-    """Codewords as an array of shape (K, l, ..., l), taken as they are. Differentiable."""
-
+class Dense(Representation):
+    kind, is_expanded = "dense", True
     _leaves = ("codewords",)
 
-    def __init__(self, codewords: Any) -> None:
-        shape = getattr(codewords, "shape", None)
-        if shape is not None and not is_traced(codewords):
-            size = int(np.prod(shape, dtype=object)) * (16 if np.iscomplexobj(codewords) else 8)
-            require_memory(size, f"a dense code of shape {shape}", "use a WordCode, SymmetricCode or MPSCode")
-        array = as_numbers(codewords, "codewords")
-        check_dense_shape(array.shape)
-        self.codewords = array if is_traced(array) else _aligned_copy(array)
-        self._rounding = input_rounding(codewords)
+    def __init__(self, codewords: Inexact[Array, " K *word"]) -> None:
+        self.codewords = codewords
+        if isinstance(codewords, np.ndarray):
+            codewords.flags.writeable = False
 
     @property
     def length(self) -> int:
-        return int(self.codewords.ndim - 1)
+        return self.codewords.ndim - 1
 
     @property
     def levels(self) -> int:
@@ -45,37 +39,54 @@ class DenseCode(Code):
     def dimension(self) -> int:
         return len(self.codewords)
 
-    def to_dense(self) -> Self:
-        return self
+    @classmethod
+    def converted(cls, other: Representation) -> Self:
+        return cls(other.tensor())
 
-    def to_words(self) -> WordCode:
-        codewords = np.asarray(self.codewords)
-        size = np.count_nonzero(codewords) * (16 * self.length + 200)
-        require_memory(int(size), "listing the words of this code", "keep it dense, in an .npz file")
-        entries = np.argwhere(codewords)
-        code = WordCode._from_arrays(
-            entries[:, 1:], entries[:, 0], codewords[codewords != 0], self.levels, self.dimension
-        )
-        return code._labelled_like(self)
+    def expanded(self) -> Array:
+        return self.codewords
 
-    def _states(self) -> AnyArray:
-        return self.codewords.reshape(self.dimension, -1)
+    tensor = expanded
 
-    def _overlaps(self) -> AnyArray:
-        return matmul(self._states().conj(), self._states().T)
+    def overlaps(self) -> Array:
+        return overlaps_of_states(self.codewords)
 
-    def _combined(self, matrix: AnyArray) -> Self:
-        return type(self)(einsum("ij,ix->jx", matrix, self._states()).reshape(self.codewords.shape))
+    def combined(self, matrix: Array) -> Self:
+        return type(self)(place(self, matrix).run(combine_codewords, self.codewords, matrix))
 
-    def _computed_gram(self, operators: Operators) -> AnyArray:
-        states = self._states()
-        if not operators.is_single(Deletions) or operators.image_entries(self.dimension) <= UNBLOCKED_ENTRIES:
-            return gram_of_images(operators.images(states))
-        dtype = states.dtype
-        if not is_traced(states) and np.iscomplexobj(states) and not any(part.imag.any() for part in _pieces(states)):
-            states = states.real
-        layout = blocked.choose_layout(self.length, self.levels, np.iscomplexobj(states))
-        return blocked.deletion_gram(states, layout).astype(dtype)
+
+def combine_codewords(
+    codewords: Inexact[Array, " K *word"], matrix: Inexact[Array, "K K"]
+) -> Inexact[Array, " K *word"]:
+    # A contraction of full rank can hang the compiler, and an explicit mesh lets no sharded axis be split again.
+    leading = codewords.shape[: 1 + min(codewords.ndim - 1, 8)]
+    return einsum("ij,i...->j...", matrix, codewords.reshape(*leading, -1)).reshape(codewords.shape)
+
+
+class DenseCode(Code, form=Dense):
+    """Codewords as an array of shape (K, l, ..., l), taken as they are. Differentiable.
+
+    A NumPy array is copied. A JAX array stays on its device, or on several if it is sharded over its leading qudits.
+    """
+
+    _form: Dense
+
+    def __init__(self, codewords: Any) -> None:
+        shape = getattr(codewords, "shape", None)
+        if shape is not None and not is_traced(codewords) and not is_on_device(codewords):
+            size = math.prod(shape) * (16 if np.iscomplexobj(codewords) else 8)
+            require_memory(size, f"a dense code of shape {shape}", "use a WordCode, SymmetricCode or MPSCode")
+        array = as_array(codewords, "codewords")
+        check_dense_shape(array.shape)
+        if isinstance(array, np.ndarray):
+            given, array = array, aligned_empty(array.shape, array.dtype)
+            array[...] = given
+        self._hold(Dense(array).with_rounding(input_rounding(codewords)))
+
+    @property
+    def codewords(self) -> Any:
+        """The amplitudes as a NumPy array. Reading them copies a code that is on a device to the host."""
+        return self._shown(self._form.codewords)
 
 
 def is_dense_shape(shape: tuple[int, ...]) -> bool:
@@ -85,18 +96,3 @@ def is_dense_shape(shape: tuple[int, ...]) -> bool:
 def check_dense_shape(shape: tuple[int, ...]) -> None:
     if not is_dense_shape(shape):
         raise InputError(f"codewords must have shape (K, l, ..., l) with K >= 1 and l >= 2, got {shape}")
-
-
-def _pieces(states: np.ndarray) -> list[np.ndarray]:
-    """A short head, which usually settles a question about all entries, and then the rest."""
-    return [states[:, :256], states[:, 256:]]
-
-
-def _aligned_copy(array: np.ndarray) -> np.ndarray:
-    """A private, read-only copy on a 64-byte boundary, which JAX can use on the CPU without copying it again."""
-    buffer = np.empty(array.nbytes + 64, np.uint8)
-    start = -buffer.ctypes.data % 64
-    aligned = buffer[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
-    aligned[...] = array
-    aligned.flags.writeable = False
-    return aligned

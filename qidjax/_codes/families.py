@@ -5,10 +5,10 @@ from fractions import Fraction
 
 from .._errors import InputError, TooLargeError, shorten, whole_number
 from .amplitudes import Root
-from .code import Code, as_code
+from .code import Code, as_code, code_of, form_of
 from .spelling import MAX_LEVELS
 from .symmetric import SymmetricCode
-from .words import WordCode
+from .words import WordCode, Words
 
 _MAX_LENGTH = 100_000
 _MAX_TERMS = 1000
@@ -81,11 +81,12 @@ def ouyang_polynomial(dimension: int, t: int) -> SymmetricCode:
 
 def matsumoto_hagiwara(code: Code, t: int) -> WordCode:
     """Tag each qudit with its position mod t + 1. If `code` corrects t erasures, the result corrects t deletions."""
-    words, period = as_code(code).to_words(), whole_number(t, "t", 1) + 1
+    words, period = form_of(as_code(code).to_words()), whole_number(t, "t", 1) + 1
     if period * words.levels > MAX_LEVELS:
         raise InputError(f"the tagged code would have more than {MAX_LEVELS} levels")
-    tagged = words._symbols.astype(int) * period + [position % period for position in range(words.length)]
-    result = WordCode._from_arrays(tagged, words._owners, words._terms, period * words.levels, words.dimension)
+    terms = words.terms()
+    tagged = terms._replace(symbols=terms.symbols.astype(int) * period + [p % period for p in range(words.length)])
+    result = code_of(Words.from_terms(tagged, period * words.levels, words.dimension)).to_words()
     return result.named(
         f"matsumoto-hagiwara:{code.name or 'code'},{t}", {"source": "Matsumoto and Hagiwara, arXiv:2102.04230"}
     )

@@ -5,60 +5,38 @@ from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
+from jaxtyping import Inexact
 
 from .._channels.operators import Operators
 from .._channels.stages import Deletions, Insertions
 from .._errors import InputError, TooLargeError, shorten
 from .._kernels import mps
-from .._kernels.arrays import (
-    AnyArray,
-    as_numbers,
-    common,
-    einsum,
-    input_rounding,
-    is_traced,
-    multiply,
-    namespace,
-    run_concrete,
-    stop_gradient,
-)
-from .._memory import require_memory
+from .._kernels.arrays import Array
+from .._runtime.inputs import as_array
+from .._runtime.placement import Kernel, host_doubles, is_on_device, place
+from .._runtime.precision import input_rounding
 from .code import Code
+from .representation import Representation
 
 # About five minutes on two cores.
 _MOST_FLOPS = 10**12
+_ZERO_SINGULAR_VALUE = 1e-14
 
 
-class MPSCode(Code):
-    """Site p has shape (left, l, right); the first left bond is the logical index and the last right bond is 1.
-
-    The arrays are taken as they are. `truncation_error` is what `to_mps` lost. Differentiable.
-    """
-
+class Chain(Representation):
+    kind = "mps"
     _leaves = ("sites",)
-    truncation_error: float = 0.0
+    truncation_error = 0.0
 
-    def __init__(self, sites: Iterable[Any]) -> None:
-        if isinstance(sites, str) or not isinstance(sites, Iterable):
-            raise InputError(f"sites must be a list of arrays of shape (left, l, right), got {shorten(sites)}")
-        given = list(sites)
-        if not given:
-            raise InputError("an MPSCode needs at least one site")
-        arrays = [as_numbers(site, f"site {p}") for p, site in enumerate(given)]
-        for p, site in enumerate(arrays):
-            if site.ndim != 3 or not site.size or site.shape[1] < 2 or site.shape[1] != arrays[0].shape[1]:
-                raise InputError(
-                    f"site {p} must have shape (left, l, right), with one l >= 2 for all; got {site.shape}"
-                )
-            if p and site.shape[0] != arrays[p - 1].shape[2]:
-                raise InputError(
-                    f"site {p} has a left bond of {site.shape[0]}, "
-                    f"but site {p - 1} a right bond of {arrays[p - 1].shape[2]}"
-                )
-        if arrays[-1].shape[2] != 1:
-            raise InputError(f"the last site must have a right bond of 1, got {arrays[-1].shape[2]}")
-        self.sites = [site if is_traced(site) else site.copy() for site in arrays]
-        self._rounding = input_rounding(given) * len(given)
+    def __init__(self, sites: list[Inexact[Array, "_left l _right"]]) -> None:
+        self.sites = sites
+
+    @classmethod
+    def converted(cls, other: Representation, max_bond: int | None = None) -> Self:
+        sites, lost = _compress(other.chain(), max_bond)
+        form = cls(list(sites))
+        form.truncation_error = lost
+        return form
 
     @property
     def length(self) -> int:
@@ -73,68 +51,110 @@ class MPSCode(Code):
         return int(self.sites[0].shape[0])
 
     @property
-    def bond_dimension(self) -> int:
-        """The largest bond, the logical one included."""
+    def bond(self) -> int:
         return max(int(site.shape[0]) for site in self.sites)
+
+    def chain(self) -> list[np.ndarray]:
+        return [host_doubles(site) for site in self.sites]
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {f"site_{p}": site for p, site in enumerate(self.chain())}
+
+    def expanded(self) -> Array:
+        return place(self).run(mps.expand, self.sites)
+
+    def overlaps(self) -> Array:
+        return self._contract(mps.overlaps, self.length, dimension=self.dimension)
 
     def orthonormalized(self) -> Self:
         # A long chain of arbitrary tensors has a norm far outside the range of a double, so that goes first.
-        code = self._on_host()
-        scales = run_concrete(mps.site_scales, stop_gradient(code._stacked()))
-        scaled = type(self)([multiply(site, scales[p]) for p, site in enumerate(code.sites)])
-        return Code.orthonormalized(scaled)._labelled_like(self)
+        scales = self._contract(mps.site_scales, self.length)
+        return Representation.orthonormalized(type(self)(place(self).run(mps.rescale, self.sites, scales)))
 
-    def _stacked(self) -> AnyArray:
-        bond, xp = self.bond_dimension, namespace(*self.sites)
-        size = 16 * self.length * bond**2 * self.levels * (8 + 3 * self.dimension**2)
-        require_memory(
-            size, f"contracting {self.length} sites of bond dimension {bond}", "lower it with to_mps(max_bond=...)"
-        )
-        return xp.stack(
-            [
-                xp.pad(site, ((0, bond - site.shape[0]), (0, 0), (0, bond - site.shape[2])))
-                for site in common(*self.sites)
-            ]
-        )
+    def combined(self, matrix: Array) -> Self:
+        return type(self)([place(self, matrix).run(mps.combine, self.sites[0], matrix), *self.sites[1:]])
 
-    def _states(self) -> AnyArray:
-        # From both ends to the middle, so that no bond rides on a vector of nearly full length.
-        middle = self.length // 2
-        left, right = np.eye(self.dimension), np.ones((1, 1))
-        for site in self.sites[:middle]:
-            left = einsum("wx,xsy->wsy", left, site).reshape(-1, site.shape[2])
-        for site in reversed(self.sites[middle:]):
-            right = einsum("xsy,yw->xsw", site, right).reshape(site.shape[0], -1)
-        return einsum("vx,xw->vw", left, right).reshape(self.dimension, -1)
-
-    def _overlaps(self) -> AnyArray:
-        return run_concrete(mps.right_environments, self._stacked())[0, : self.dimension, : self.dimension]
-
-    def _combined(self, matrix: AnyArray) -> Self:
-        return type(self)([einsum("ij,isx->jsx", matrix, self.sites[0]), *self.sites[1:]])
-
-    def _computed_gram(self, operators: Operators) -> AnyArray:
+    def contracted(self, operators: Operators) -> Array:
         if operators.is_single(Deletions):
-            return run_concrete(mps.deletion_gram, self._stacked(), dimension=self.dimension)
+            return self._contract(mps.deletion_gram, self.length**2, dimension=self.dimension)
         longest = max(stage.out_length for stage in operators.stages)
-        flops = operators.count**2 * longest * mps.transfer_flops(self.bond_dimension, self.levels)
+        flops = operators.count**2 * longest * mps.transfer_flops(self.bond, self.levels)
         dense_is_cheaper = operators.count * self.dimension * operators.image_entries(self.dimension) < flops
         if not operators.edits or dense_is_cheaper or not min(stage.out_length for stage in operators.stages):
-            return super()._computed_gram(operators)
+            return super().contracted(operators)
         if flops > _MOST_FLOPS:
             raise TooLargeError(
                 f"contracting all pairs of {operators.count:,} errors takes about 10^{math.log10(flops):.0f} "
                 f"operations, above the limit of 10^{math.log10(_MOST_FLOPS):.0f}; use fewer errors or a SymmetricCode"
             )
-        size = 64 * operators.count * longest * self.bond_dimension**2 * self.levels
-        require_memory(size, "the images of this MPS", "use fewer errors or a smaller bond dimension")
-        positions, symbols, inserts = _single_site_edits(operators)
-        return run_concrete(
-            mps.edited_gram, self._stacked(), positions, symbols, inserts=inserts, dimension=self.dimension
+        size = 64 * operators.count * longest * self.bond**2 * self.levels
+        self.placement(flops).require_memory(
+            size, "the images of this MPS", "use fewer errors or a smaller bond dimension"
         )
+        positions, symbols, inserts = single_site_edits(operators)
+        transfers = operators.count**2 * longest
+        return self._contract(mps.edited_gram, transfers, positions, symbols, inserts=inserts, dimension=self.dimension)
+
+    def _contract(self, kernel: Kernel, transfers: int, *tables: np.ndarray, **static: Any) -> Any:
+        """Run a kernel of that many transfer steps on the sites, padded to one shape."""
+        placement = self.placement(2 * transfers * self.levels * self.bond**3)
+        size = 16 * self.length * self.bond**2 * self.levels * (8 + 3 * self.dimension**2)
+        job = f"contracting {self.length} sites of bond dimension {self.bond}"
+        placement.require_memory(size, job, "lower it with to_mps(max_bond=...)")
+        # Padding hundreds of sites is slow to compile, so NumPy's arrays are stacked by NumPy.
+        stacked = (
+            place(self).run(mps.stack, self.sites) if any(map(is_on_device, self.sites)) else mps.stack(self.sites)
+        )
+        return placement.compiled().fetch(kernel, stacked, *tables, **static)
 
 
-def _single_site_edits(operators: Operators) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...]]:
+class MPSCode(Code, form=Chain):
+    """Site p has shape (left, l, right); the first left bond is the logical index and the last right bond is 1.
+
+    The arrays are taken as they are, and JAX arrays stay on their device. Differentiable.
+    """
+
+    _form: Chain
+
+    def __init__(self, sites: Iterable[Any]) -> None:
+        if isinstance(sites, str) or not isinstance(sites, Iterable):
+            raise InputError(f"sites must be a list of arrays of shape (left, l, right), got {shorten(sites)}")
+        given = list(sites)
+        if not given:
+            raise InputError("an MPSCode needs at least one site")
+        arrays = [as_array(site, f"site {p}") for p, site in enumerate(given)]
+        for p, site in enumerate(arrays):
+            if site.ndim != 3 or not site.size or site.shape[1] < 2 or site.shape[1] != arrays[0].shape[1]:
+                raise InputError(
+                    f"site {p} must have shape (left, l, right), with one l >= 2 for all; got {site.shape}"
+                )
+            if p and site.shape[0] != arrays[p - 1].shape[2]:
+                raise InputError(
+                    f"site {p} has a left bond of {site.shape[0]}, "
+                    f"but site {p - 1} a right bond of {arrays[p - 1].shape[2]}"
+                )
+        if arrays[-1].shape[2] != 1:
+            raise InputError(f"the last site must have a right bond of 1, got {arrays[-1].shape[2]}")
+        own = [site.copy() if isinstance(site, np.ndarray) else site for site in arrays]
+        self._hold(Chain(own).with_rounding(input_rounding(given) * len(given)))
+
+    @property
+    def sites(self) -> list[Any]:
+        """The arrays, in NumPy."""
+        return [self._shown(site) for site in self._form.sites]
+
+    @property
+    def bond_dimension(self) -> int:
+        """The largest bond, the logical one included."""
+        return self._form.bond
+
+    @property
+    def truncation_error(self) -> float:
+        """What `to_mps` lost, as ||cut - whole|| / ||whole||."""
+        return self._form.truncation_error
+
+
+def single_site_edits(operators: Operators) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...]]:
     """Every operator as a sequence of one-site edits: their positions, their symbols, and which of them insert."""
     chosen = np.unravel_index(np.arange(operators.count), [stage.count for stage in operators.stages])
     positions, symbols, inserts = [], [], []
@@ -146,3 +166,20 @@ def _single_site_edits(operators: Operators) -> tuple[np.ndarray, np.ndarray, tu
         symbols.append(words[index, order])
         inserts += [isinstance(stage, Insertions)] * stage.t
     return np.hstack(positions).astype(np.int32), np.hstack(symbols).astype(np.int32), tuple(inserts)
+
+
+def _compress(sites: list[np.ndarray], limit: int | None) -> tuple[list[np.ndarray], float]:
+    """Drop Schmidt values that vanish or exceed the limit. The loss is ||cut - whole|| / ||whole||."""
+    sites = list(sites)
+    for p in range(len(sites) - 1, 0, -1):
+        orthonormal, rest = np.linalg.qr(sites[p].reshape(len(sites[p]), -1).T)
+        sites[p] = orthonormal.T.reshape(-1, *sites[p].shape[1:])
+        sites[p - 1] = sites[p - 1] @ rest.T
+    whole, lost = np.linalg.norm(sites[0]), 0.0
+    for p in range(len(sites) - 1):
+        left, values, right = np.linalg.svd(sites[p].reshape(-1, sites[p].shape[2]), full_matrices=False)
+        keep = max(min(int((values > _ZERO_SINGULAR_VALUE * whole).sum()), limit or len(values)), 1)
+        lost += float((values[keep:] ** 2).sum())
+        sites[p] = left[:, :keep].reshape(*sites[p].shape[:2], keep)
+        sites[p + 1] = np.tensordot(values[:keep, None] * right[:keep], sites[p + 1], 1)
+    return sites, float(lost**0.5 / whole) if whole else 0.0

@@ -2,61 +2,77 @@
 
 import numbers
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from fractions import Fraction
-from itertools import product
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+from jaxtyping import Inexact
 
 from .._channels.operators import Operators
 from .._channels.stages import CountDeletions, Deletions
-from .._errors import InputError, TooLargeError, shorten, whole_number
+from .._errors import InputError, shorten, whole_number
 from .._kernels import dicke
-from .._kernels.arrays import AnyArray, abs_squared, as_numbers, common, einsum, is_traced, matmul, multiply, namespace
+from .._kernels.arrays import Array, abs_squared, common, einsum, is_traced, matmul, multiply, namespace
 from .._kernels.gram import gram_of_images
-from .._memory import require_memory
-from .amplitudes import Root, as_amplitude, is_zero, normalise, roots_cancel
-from .code import Code, ExactGram
-from .words import WordCode, list_of_codewords
+from .._kernels.residuals import Residuals, dense_residuals
+from .._kernels.words import row_keys
+from .._runtime.inputs import as_numbers
+from .._runtime.memory import require_memory
+from .._runtime.placement import is_on_device, place
+from .amplitudes import Root, as_amplitude, is_zero, normalise
+from .code import Code
+from .representation import Evidence, Representation, Terms, require_room_for_gram
+from .symmetric_exact import exact_failures
+from .words import Words, list_of_codewords
 
 Counts = tuple[int, ...]
 # An amplitude below 1e-4 counts as that large when an error's size is judged, so that stray rounding makes no error.
 _SMALLEST_WEIGHT = 1e-8
-_MOST_EXACT_PRODUCTS = 200_000
+_ASYMMETRY = 1e-12
 
 
-class SymmetricCode(Code):
-    """Each codeword is `{Dicke state: amplitude}` and is normalised here. Differentiable.
-
-    A Dicke state is a tuple of symbol counts or, for qubits, a weight. Where all amplitudes are whole numbers,
-    fractions or (from a file or the catalog) roots of fractions, verdicts on deletions are exact.
-    """
-
+class Symmetric(Representation):
+    kind, is_symmetric = "symmetric", True
     _leaves, _static = ("amplitudes",), ("counts",)
-    amplitudes: AnyArray
-    counts: tuple[Counts, ...]
-    _roots: list[dict[Counts, Root]] | None = None
+    # The amplitudes as roots of fractions, if all of them are.
+    roots: list[dict[Counts, Root]] | None = None
 
-    def __init__(self, codewords: Iterable[Mapping[Any, Any]], length: int, levels: int = 2) -> None:
-        length, levels = whole_number(length, "length", 1), whole_number(levels, "levels", 2)
-        rows = [
-            _read_codeword(row, length, levels, f"codeword {i}") for i, row in enumerate(list_of_codewords(codewords))
-        ]
-        self.counts = tuple(sorted({counts for row in rows for counts in row}, reverse=True))
-        table = [[row.get(counts, 0.0) for counts in self.counts] for row in rows]
-        if is_traced(table):
-            entries = common(*(as_numbers(entry, "an amplitude") for row in table for entry in row))
-            self.amplitudes = namespace(*entries).stack(entries).reshape(len(rows), -1)
-            self.amplitudes = multiply(self.amplitudes, abs_squared(self.amplitudes).sum(axis=1, keepdims=True) ** -0.5)
-            return
-        self.amplitudes = np.array(table)
-        if all(isinstance(value, Root) for row in rows for value in row.values()):
-            self._roots = rows
+    def __init__(self, counts: tuple[Counts, ...], amplitudes: Inexact[Array, "K support"]) -> None:
+        self.counts, self.amplitudes = counts, amplitudes
 
     @classmethod
-    def _from_arrays(cls, counts: tuple[Counts, ...], amplitudes: AnyArray) -> Self:
-        return cls._unflatten((counts,), [amplitudes])
+    def from_rows(cls, rows: list[dict[Counts, Any]]) -> Self:
+        counts = tuple(sorted({counts for row in rows for counts in row}, reverse=True))
+        table = [[row.get(own, 0.0) for own in counts] for row in rows]
+        if is_traced([list(row.values()) for row in rows]):
+            entries = common(*(as_numbers(entry, "an amplitude") for row in table for entry in row))
+            amplitudes = namespace(*entries).stack(entries).reshape(len(rows), -1)
+            return cls(counts, multiply(amplitudes, abs_squared(amplitudes).sum(axis=1, keepdims=True) ** -0.5))
+        form = cls(counts, np.array(table))
+        if all(isinstance(value, Root) for row in rows for value in row.values()):
+            form.roots = rows
+        return form
+
+    @classmethod
+    def converted(cls, other: Representation) -> Self:
+        symbols, owners, amplitudes = (other if other.words else Words.converted(other)).terms()
+        counts = np.stack([(symbols == symbol).sum(axis=1) for symbol in range(other.levels)], axis=1)
+        classes = defaultdict(list)
+        for owner, key, term in zip(owners.tolist(), map(tuple, counts.tolist()), amplitudes, strict=True):
+            classes[owner, key].append(term)
+        rows: list[dict[Counts, complex]] = [{} for _ in range(other.dimension)]
+        for (owner, key), terms in classes.items():
+            size, values = dicke.multinomial(key), np.array(terms)
+            mean = values.sum() / size if size < 2**1000 else 0
+            if np.sum(abs(values - mean) ** 2) + abs(mean) ** 2 * min(size - len(terms), 2**1000) > _ASYMMETRY**2:
+                raise InputError(
+                    f"codeword {owner} is not symmetric: its words with symbol counts {key} differ in amplitude"
+                )
+            if isinstance(terms[0], Root) and len(terms) == size and (values == values[0]).all():
+                rows[owner][key] = Root(terms[0].signed_square * size)
+            elif mean:
+                rows[owner][key] = complex(mean * size**0.5)
+        return cls.from_rows(_read_codewords(rows, other.length, other.levels))
 
     @property
     def length(self) -> int:
@@ -70,68 +86,92 @@ class SymmetricCode(Code):
     def dimension(self) -> int:
         return len(self.amplitudes)
 
-    @property
-    def codewords(self) -> list[dict[Any, complex]]:
-        """Each codeword as `{Dicke state: amplitude}`, with weights as keys for qubits."""
-        rows: Sequence[Mapping[Counts, complex]] = self._roots or [
+    def concrete(self) -> Self:
+        if not is_on_device(self.amplitudes):
+            return self
+        return type(self)(self.counts, as_numbers(self.amplitudes, "the amplitudes"))
+
+    def rows(self) -> list[dict[Counts, complex]]:
+        rows: Sequence[Mapping[Counts, complex]] = self.roots or [
             dict(zip(self.counts, row, strict=True)) for row in np.asarray(self.amplitudes).tolist()
         ]
-        return [
-            {counts[1] if self.levels == 2 else counts: value for counts, value in row.items() if not is_zero(value)}
-            for row in rows
-        ]
+        return [{counts: value for counts, value in row.items() if not is_zero(value)} for row in rows]
 
-    def to_symmetric(self) -> Self:
-        return self
+    def listed(self) -> list[dict[Any, complex]]:
+        return [{counts[1] if self.levels == 2 else counts: x for counts, x in row.items()} for row in self.rows()]
 
-    def to_words(self) -> WordCode:
+    def terms(self) -> Terms:
         size = sum(map(dicke.multinomial, self.counts)) * self.dimension * (8 * self.length + 400)
         require_memory(size, "listing the words of this code", "keep it as a SymmetricCode")
-        codewords: list[dict[Counts, complex]] = []
-        for row in self.codewords:
-            codewords.append({})
-            for key, value in row.items():
-                counts = _read_counts(key, self.length, self.levels, "")
-                words = dicke.multinomial(counts)
-                each = Root(value.signed_square / words) if isinstance(value, Root) else value / words**0.5
-                codewords[-1].update(dict.fromkeys(dicke.words_with_counts(counts), each))
-        return WordCode(codewords, self.levels)._labelled_like(self)
+        words: list[tuple[int, ...]] = []
+        owners: list[int] = []
+        amplitudes: list[complex] = []
+        for owner, row in enumerate(self.rows()):
+            for counts, value in row.items():
+                size = dicke.multinomial(counts)
+                words += dicke.words_with_counts(counts)
+                owners += [owner] * size
+                amplitudes += [
+                    Root(value.signed_square / size) if isinstance(value, Root) else value / size**0.5
+                ] * size
+        return Terms(np.array(words), np.array(owners), amplitudes)
 
-    def _states(self) -> AnyArray:
-        column = dicke.word_classes(self.counts)
+    def expanded(self) -> Array:
         factors = np.array([dicke.multinomial(counts) ** -0.5 for counts in self.counts])
         padded = namespace(self.amplitudes).pad(multiply(self.amplitudes, factors), ((0, 0), (0, 1)))
-        return padded[:, column]
+        return padded[:, dicke.word_classes(self.counts)]
 
-    def _overlaps(self) -> AnyArray:
+    def chain(self) -> list[np.ndarray]:
+        """The bond holds the symbol counts still to come: |D_c> = sum_s sqrt(c_s / n) |s>|D_{c-s}>."""
+
+        def build() -> Iterator[np.ndarray]:
+            counts = np.array(self.counts)
+            for remaining in range(self.length, 0, -1):
+                left, symbol = np.nonzero(counts)
+                shorter = counts[left] - np.eye(self.levels, dtype=int)[symbol]
+                _, first, right = np.unique(row_keys(shorter), return_index=True, return_inverse=True)
+                size = 16 * self.length * self.levels * len(counts) * len(first)
+                require_memory(size, "an MPS of this code", "keep it as a SymmetricCode")
+                site = np.zeros((len(counts), self.levels, len(first)))
+                site[left, symbol, right] = np.sqrt(counts[left, symbol] / remaining)
+                counts = shorter[first]
+                yield site
+
+        first, *others = build()
+        return [np.einsum("ix,xsy->isy", self.amplitudes, first), *others]
+
+    def overlaps(self) -> Array:
         return matmul(self.amplitudes.conj(), self.amplitudes.T)
 
-    def _combined(self, matrix: AnyArray) -> Self:
-        if self._roots and np.count_nonzero(self.amplitudes, axis=0).max() == 1:
-            return self.named(self.name)
-        return self._from_arrays(self.counts, einsum("ij,ix->jx", matrix, self.amplitudes))
+    def orthonormalized(self) -> Self:
+        is_disjoint = self.roots and np.count_nonzero(self.amplitudes, axis=0).max() == 1
+        return self if is_disjoint else super().orthonormalized()
 
-    def _merged(self, operators: Operators) -> Operators:
+    def combined(self, matrix: Array) -> Self:
+        return type(self)(self.counts, einsum("ij,ix->jx", matrix, self.amplitudes))
+
+    def merged(self, operators: Operators) -> Operators:
         if not operators.edits or not all(isinstance(stage, Deletions) for stage in operators.edits):
             return operators
         return operators.with_stages(CountDeletions(self.length, self.levels, self.length - operators.out_length))
 
-    def _table(self, t: int) -> dicke.DeletionTable:
+    def table(self, t: int) -> dicke.DeletionTable:
         errors = CountDeletions(self.length, self.levels, t).count
         pairs = errors * len(self.counts)
         targets = min(pairs, CountDeletions(self.length, self.levels, self.length - t).count)
-        size = pairs * (100 + 40 * self.levels) + 48 * errors * targets * self.dimension
+        size = pairs * (100 + 40 * self.levels + 8 * t) + 48 * errors * targets * self.dimension
         require_memory(size, f"deleting {t} qudits from {len(self.counts):,} Dicke states", "use fewer deletions")
         return dicke.deletion_table(self.counts, t)
 
-    def _merged_gram(self, t: int) -> AnyArray:
-        return gram_of_images(dicke.deletion_images(self.amplitudes, self._table(t)))
+    def merged_gram(self, t: int) -> Array:
+        images = dicke.deletion_images(self.amplitudes, self.table(t))
+        return place(images, work=images.size * len(images) * self.dimension).fetch(gram_of_images, images)
 
-    def _computed_gram(self, operators: Operators) -> AnyArray:
+    def contracted(self, operators: Operators) -> Array:
         if operators.is_merged:
-            return self._merged_gram(self.length - operators.out_length)
+            return self.merged_gram(self.length - operators.out_length)
         if not operators.edits:
-            return super()._computed_gram(operators)
+            return super().contracted(operators)
         # Every pair of edits acts here as a pair of deletions, so the tensor is a look-up in merged ones.
         size = operators.count * (operators.count * 40 + (operators.count + self.length) * 24 * self.levels)
         require_memory(size, "pairing the errors", "use fewer errors")
@@ -145,47 +185,67 @@ class SymmetricCode(Code):
             if chosen.any():
                 stage = CountDeletions(self.length, self.levels, t)
                 factors = 1 / stage.root_multiplicities()
-                block = multiply(self._merged_gram(t), np.outer(factors, factors)[..., None, None])
+                block = multiply(self.merged_gram(t), np.outer(factors, factors)[..., None, None])
                 bra, ket = (dicke.find_rows(stage.counts, side[chosen]) for side in (lost, lost.swapaxes(0, 1)))
                 index[chosen] = sum(map(len, blocks)) + bra * stage.count + ket
                 blocks.append(block.reshape(-1, self.dimension, self.dimension))
         return namespace(*blocks).concatenate(common(*blocks))[index]
 
-    def _error_scales(self, operators: Operators) -> np.ndarray | None:
+    def error_scales(self, operators: Operators) -> np.ndarray | None:
         if not operators.is_merged:
             return None
-        table = self._table(self.length - operators.out_length)
-        if table.probabilities.min() < 1e-290:
-            raise TooLargeError("some of these deletions are too unlikely for double precision; use fewer deletions")
+        table = self.table(self.length - operators.out_length)
         weights = abs_squared(self.amplitudes).mean(axis=0)
         weights = np.where(weights > 0, np.maximum(weights, _SMALLEST_WEIGHT), 0)
         squares = np.bincount(table.error, table.probabilities * weights[table.source], operators.count)
-        return np.sqrt(np.where(squares > 0, squares, 1))
+        return np.sqrt(np.where(squares > 1e-290, squares, 1))
 
-    def _exact_gram(self, operators: Operators) -> ExactGram | None:
-        if self._roots is None or not operators.is_merged:
-            return None
-        values = self._gram(operators)
-        table = self._table(self.length - operators.out_length)
-        reaching = np.bincount(table.target, np.count_nonzero(self.amplitudes, axis=0)[table.source])
-        if (reaching**2).sum() > _MOST_EXACT_PRODUCTS:
-            return None
-        images = defaultdict(list)
-        for error, source, target, ways in zip(*(column.tolist() for column in table[:4]), strict=True):
-            for state, row in enumerate(self._roots):
-                if self.counts[source] in row:
-                    images[target].append((error, state, row[self.counts[source]].signed_square * ways))
-        terms: dict[tuple[int, int, int, int], list[Fraction]] = defaultdict(list)
-        for group in images.values():
-            for (a, i, first), (b, j, second) in product(group, repeat=2):
-                terms[a, b, i, j].append(first * second)
-        failures = np.zeros(values.shape, bool)
-        for (a, b, i, j), own in list(terms.items()):
-            if i != j:
-                failures[a, b, i, j] = not roots_cancel(own)
-        for (a, b), i in product({key[:2] for key in terms if key[2] == key[3]}, range(1, self.dimension)):
-            failures[a, b, i, i] = not roots_cancel(terms[a, b, i, i] + [-term for term in terms[a, b, 0, 0]])
-        return ExactGram(values, failures)
+    def evidence(self, operators: Operators) -> Evidence:
+        require_room_for_gram(operators, self.dimension)
+        t, failures = self.length - operators.out_length, None
+        if self.roots is not None and operators.is_merged:
+            failures = exact_failures(self.roots, self.counts, t)
+        if failures is None:
+            return super().evidence(operators)
+        if not failures.any():
+            return Evidence(Residuals.of_exact_code(), np.asarray(self.overlaps()))
+        gram = np.asarray(self.merged_gram(t))
+        return Evidence(
+            dense_residuals(gram, failures), np.asarray(self.overlaps()), gram, self.error_scales(operators)
+        )
+
+
+class SymmetricCode(Code, form=Symmetric):
+    """Each codeword is `{Dicke state: amplitude}` and is normalised here. Differentiable.
+
+    A Dicke state is a tuple of symbol counts or, for qubits, a weight. Where all amplitudes are whole numbers,
+    fractions or (from a file or the catalog) roots of fractions, verdicts on deletions are exact.
+    """
+
+    _form: Symmetric
+
+    def __init__(self, codewords: Iterable[Mapping[Any, Any]], length: int, levels: int = 2) -> None:
+        length, levels = whole_number(length, "length", 1), whole_number(levels, "levels", 2)
+        self._hold(Symmetric.from_rows(_read_codewords(codewords, length, levels)))
+
+    @property
+    def counts(self) -> tuple[Counts, ...]:
+        """The symbol counts of the Dicke states in use."""
+        return self._form.counts
+
+    @property
+    def amplitudes(self) -> Any:
+        """(K, len(counts))."""
+        return self._form.amplitudes
+
+    @property
+    def codewords(self) -> list[dict[Any, complex]]:
+        """Each codeword as `{Dicke state: amplitude}`, with weights as keys for qubits."""
+        return self._form.listed()
+
+
+def _read_codewords(codewords: Any, length: int, levels: int) -> list[dict[Counts, Any]]:
+    return [_read_codeword(row, length, levels, f"codeword {i}") for i, row in enumerate(list_of_codewords(codewords))]
 
 
 def _read_codeword(codeword: Any, length: int, levels: int, where: str) -> dict[Counts, Any]:

@@ -8,28 +8,155 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._channels.operators import Operators
-from .._channels.stages import Deletions, Edit, Insertions
 from .._errors import InputError, shorten, whole_number
-from .._kernels.arrays import AnyArray
-from .._kernels.gram import insertion_from_deletion
-from .._kernels.words import gram_of_word_images, row_keys, single_deletion_gram
-from .._memory import require_memory
+from .._kernels.arrays import Array
+from .._kernels.residuals import dense_residuals, sparse_residuals
+from .._kernels.words import gram_of_word_images, row_keys
+from .._runtime.memory import require_memory
 from .amplitudes import Root, as_amplitude, is_zero, normalise
-from .code import Code, ExactGram
+from .code import Code
+from .representation import Evidence, Representation, Terms, require_room_for_gram
+from .sets import WordSets
 from .spelling import read_words, spell, symbol_type
 
 
-class WordCode(Code):
+class Words(Representation):
+    kind = "words"
+
+    def __init__(self, symbols: np.ndarray, terms: Sequence[list[complex] | int], levels: int) -> None:
+        """`terms` holds each codeword's amplitudes, or just how many words it has if they are all equal."""
+        # A stream of candidates repeats a few set sizes, and working these out took most of the time to read each.
+        sizes = tuple(own for own in terms if isinstance(own, int))
+        table = _shared_table(sizes) if len(sizes) == len(terms) and len(symbols) <= 256 else _term_table(terms)
+        self.support = WordSets(symbols[table.kept], table.owners, table.sizes, levels)
+        self.written, self.amplitudes, self.is_uniform = table.terms, table.amplitudes, table.is_uniform
+
+    @classmethod
+    def from_terms(cls, terms: Terms, levels: int, dimension: int) -> Self:
+        bounds = np.searchsorted(terms.owners, np.arange(dimension + 1))
+        rows = [[as_amplitude(x, "") for x in terms.amplitudes[bounds[i] : bounds[i + 1]]] for i in range(dimension)]
+        return cls(terms.symbols.astype(symbol_type(levels)), rows, levels)
+
+    @classmethod
+    def converted(cls, other: Representation) -> Self:
+        return cls.from_terms(other.terms(), other.levels, other.dimension)
+
+    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        return [], (self,)
+
+    @classmethod
+    def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
+        return static[0]
+
+    @property
+    def length(self) -> int:
+        return int(self.support.symbols.shape[1])
+
+    @property
+    def levels(self) -> int:
+        return self.support.levels
+
+    @property
+    def dimension(self) -> int:
+        return len(self.support.sizes)
+
+    @property
+    def words(self) -> WordSets:
+        return self.support
+
+    @property
+    def sets(self) -> WordSets | None:
+        return self.support if self.is_uniform else None
+
+    def terms(self) -> Terms:
+        return Terms(self.support.symbols, self.support.owners, self.written)
+
+    def listed(self) -> list[dict[str, complex]]:
+        codewords: list[dict[str, complex]] = [{} for _ in range(self.dimension)]
+        for symbols, owner, amplitude in zip(*self.terms(), strict=True):
+            codewords[owner][spell(symbols, self.levels)] = amplitude
+        return codewords
+
+    def expanded(self) -> np.ndarray:
+        states = np.zeros((self.dimension, self.levels**self.length), self.amplitudes.dtype)
+        states[self.support.owners, self.support.symbols @ self.levels ** np.arange(self.length)[::-1]] = (
+            self.amplitudes
+        )
+        return states
+
+    def chain(self) -> list[np.ndarray]:
+        """A bond value for each distinct suffix."""
+        symbols = self.support.symbols
+        require_memory(
+            16 * self.length * self.levels * len(symbols) ** 2,
+            f"an MPS of {len(symbols):,} words",
+            "keep it as words, or convert to_dense first",
+        )
+        suffixes = [np.unique(row_keys(symbols[:, p:]), return_inverse=True)[1] for p in range(1, self.length + 1)]
+        sites = []
+        for p, (left, right) in enumerate(zip([self.support.owners, *suffixes], suffixes, strict=False)):
+            sites.append(np.zeros((left.max() + 1, self.levels, right.max() + 1), self.amplitudes.dtype))
+            sites[-1][left, symbols[:, p], right] = 1 if p else self.amplitudes
+        return sites
+
+    def overlaps(self) -> np.ndarray:
+        require_memory(32 * self.dimension**2, f"the overlaps of {self.dimension:,} codewords", "split the code")
+        if not self.support.share_a_word:
+            return np.diag(np.bincount(self.support.owners, abs(self.amplitudes) ** 2))
+        return gram_of_word_images(self.support.symbols, self.support.owners, self.amplitudes, 1, self.dimension)[0, 0]
+
+    def orthonormalized(self) -> Self:
+        return super().orthonormalized() if self.support.share_a_word else self
+
+    def combined(self, matrix: Array) -> Self:
+        symbols = self.support.symbols
+        _, first, column = np.unique(row_keys(symbols), return_index=True, return_inverse=True)
+        table = np.zeros((self.dimension, len(first)), self.amplitudes.dtype)
+        table[self.support.owners, column] = self.amplitudes
+        mixed = np.asarray(matrix).T @ table
+        owners, words = np.nonzero(mixed)
+        terms = Terms(symbols[first[words]], owners, mixed[owners, words].tolist())
+        return self.from_terms(terms, self.levels, self.dimension)
+
+    def contracted(self, operators: Operators) -> Array:
+        if not operators.edits:
+            return super().contracted(operators)
+        if self.is_uniform:
+            return self._from_counts(self.support.gram(operators), *np.ix_(*[np.arange(self.dimension)] * 2))
+        return self.support.gram(operators, self.amplitudes)
+
+    def evidence(self, operators: Operators) -> Evidence:
+        counts_decide = self.is_uniform and operators.spans_symbols
+        if operators.edits and operators.inserts_symbols:
+            sparse = self.support.sparse_gram(operators, None if counts_decide else self.amplitudes)
+            if sparse is not None and not counts_decide:
+                return Evidence(sparse_residuals(sparse, None), self.overlaps() if self.support.share_a_word else None)
+            if sparse is not None:
+                values = self._from_counts(sparse.values, sparse.rows, sparse.columns)
+                scaled = sparse._replace(diagonal=sparse.diagonal / self.support.sizes, values=values)
+                return Evidence(sparse_residuals(scaled, self.support.uneven(sparse.diagonal)), None)
+        if not (operators.edits and counts_decide):
+            return super().evidence(operators)
+        require_room_for_gram(operators, self.dimension)
+        counts = self.support.gram(operators)
+        gram = np.asarray(operators.unweighted(self._from_counts(counts, *np.ix_(*[np.arange(self.dimension)] * 2))))
+        return Evidence(dense_residuals(gram, self.support.failures(counts)), None, gram)
+
+    def _from_counts(self, counts: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        sizes = self.support.sizes
+        amplitude = self.amplitudes[sizes.cumsum() - 1]
+        phase = amplitude / abs(amplitude)
+        return np.asarray(counts / np.sqrt(sizes[rows] * sizes[columns]) * (phase[rows].conj() * phase[columns]))
+
+
+class WordCode(Code, form=Words):
     """Each codeword is a list of words, or `{word: amplitude}`, and is normalised here.
 
     A word is a string of digits, symbols separated by commas above ten levels, or a tuple. Where the amplitudes
     within each codeword are equal, the code is the paper's sets A_i and verdicts are exact.
     """
 
-    _symbols: np.ndarray
-    _owners: np.ndarray
-    _amplitudes: np.ndarray
-    _terms: list[complex]
+    _form: Words
 
     def __init__(self, codewords: Iterable[Any], levels: int | None = None) -> None:
         words: list[Any] = []
@@ -51,27 +178,7 @@ class WordCode(Code):
                 terms.append(len(own))
         symbols, levels = read_words(words, levels, lambda word: f"codeword {owners[word]}")
         _refuse_repeats(symbols, owners, levels)
-        self._store(symbols, terms, levels)
-
-    @classmethod
-    def _from_arrays(
-        cls, symbols: np.ndarray, owners: np.ndarray, amplitudes: Any, levels: int, dimension: int
-    ) -> Self:
-        """From distinct, valid words that are sorted by owner."""
-        values = amplitudes if isinstance(amplitudes, list) else amplitudes.tolist()
-        bounds = np.searchsorted(owners, np.arange(dimension + 1))
-        terms = [[as_amplitude(value, "") for value in values[bounds[i] : bounds[i + 1]]] for i in range(dimension)]
-        code = object.__new__(cls)
-        code._store(symbols.astype(symbol_type(levels)), [*terms], levels)
-        return code
-
-    def _store(self, symbols: np.ndarray, terms: list[list[complex] | int], levels: int) -> None:
-        """`terms` holds each codeword's amplitudes, or just how many words it has if they are all equal."""
-        # A stream of candidates repeats a few set sizes, and working these out took most of the time to read each.
-        sizes = tuple(own for own in terms if isinstance(own, int))
-        table = _shared_table(sizes) if len(sizes) == len(terms) and len(symbols) <= 256 else _term_table(terms)
-        kept, self._terms, self._amplitudes, self._sizes, self._owners, self._is_sets = table
-        self._symbols, self._levels = symbols[kept], levels
+        self._hold(Words(symbols, terms, levels))
 
     def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
         # Words decide shapes, so under jit the whole code is a constant.
@@ -82,35 +189,22 @@ class WordCode(Code):
         return static[0]
 
     @property
-    def length(self) -> int:
-        return int(self._symbols.shape[1])
-
-    @property
-    def levels(self) -> int:
-        return self._levels
-
-    @property
-    def dimension(self) -> int:
-        return len(self._sizes)
-
-    @property
     def codewords(self) -> list[dict[str, complex]]:
         """Each codeword as `{word: amplitude}`."""
-        codewords: list[dict[str, complex]] = [{} for _ in range(self.dimension)]
-        for symbols, owner, term in zip(self._symbols, self._owners, self._terms, strict=True):
-            codewords[owner][spell(symbols, self.levels)] = term
-        return codewords
+        return self._form.listed()
 
     def delta_minus(self, position: int, symbol: int) -> list[set[str]]:
         """The paper's Delta^-_{p,b}(A_i) for each i: the words with `symbol` at `position`, that symbol removed."""
         self._check_edit(position, symbol, self.length)
-        chosen = self._symbols[:, position] == symbol
-        return self._by_owner(np.delete(self._symbols[chosen], position, axis=1), self._owners[chosen])
+        symbols, owners, _ = self._form.terms()
+        chosen = symbols[:, position] == symbol
+        return self._by_owner(np.delete(symbols[chosen], position, axis=1), owners[chosen])
 
     def delta_plus(self, position: int, symbol: int) -> list[set[str]]:
         """The paper's Delta^+_{p,b}(A_i) for each i: every word with `symbol` put in at `position`."""
         self._check_edit(position, symbol, self.length + 1)
-        return self._by_owner(np.insert(self._symbols, position, symbol, axis=1), self._owners)
+        symbols, owners, _ = self._form.terms()
+        return self._by_owner(np.insert(symbols, position, symbol, axis=1), owners)
 
     def _check_edit(self, position: int, symbol: int, positions: int) -> None:
         for name, value, bound in (("position", position, positions), ("symbol", symbol, self.levels)):
@@ -119,72 +213,6 @@ class WordCode(Code):
 
     def _by_owner(self, symbols: np.ndarray, owners: np.ndarray) -> list[set[str]]:
         return [{spell(word, self.levels) for word in symbols[owners == i]} for i in range(self.dimension)]
-
-    def to_words(self) -> Self:
-        return self
-
-    def _states(self) -> np.ndarray:
-        states = np.zeros((self.dimension, self.levels**self.length), self._amplitudes.dtype)
-        states[self._owners, self._symbols @ self.levels ** np.arange(self.length)[::-1]] = self._amplitudes
-        return states
-
-    def _overlaps(self) -> np.ndarray:
-        return gram_of_word_images(self._symbols, self._owners, self._amplitudes, 1, self.dimension)[0, 0]
-
-    def _combined(self, matrix: AnyArray) -> Self:
-        _, first, column = np.unique(row_keys(self._symbols), return_index=True, return_inverse=True)
-        if len(first) == len(column):
-            return self.named(self.name)
-        table = np.zeros((self.dimension, len(first)), self._amplitudes.dtype)
-        table[self._owners, column] = self._amplitudes
-        table = matrix.T @ table
-        owners, words = np.nonzero(table)
-        return self._from_arrays(self._symbols[first[words]], owners, table[owners, words], self.levels, self.dimension)
-
-    def _computed_gram(self, operators: Operators) -> AnyArray:
-        if not operators.edits:
-            return super()._computed_gram(operators)
-        if self._is_sets:
-            return self._from_counts(self._counts(operators))
-        return self._sparse_gram(operators, self._amplitudes)
-
-    def _exact_gram(self, operators: Operators) -> ExactGram | None:
-        if not (self._is_sets and operators.edits):
-            return None
-        counts = self._counts(operators)
-        return ExactGram(self._from_counts(counts), set_failures(counts, self._sizes))
-
-    def _counts(self, operators: Operators) -> np.ndarray:
-        """|Delta_a(A_i) & Delta_b(A_j)|, as integers."""
-        self._require_room(operators)
-        if operators.is_single(Insertions):
-            return insertion_from_deletion(self._counts(Operators.deletions(self.length, self.levels)), self.levels)
-        return self._sparse_gram(operators, None)
-
-    def _from_counts(self, counts: np.ndarray) -> np.ndarray:
-        amplitude = self._amplitudes[self._sizes.cumsum() - 1]
-        phase = amplitude / abs(amplitude)
-        return counts / np.sqrt(np.outer(self._sizes, self._sizes)) * np.outer(phase.conj(), phase)
-
-    def _sparse_gram(self, operators: Operators, amplitudes: np.ndarray | None) -> np.ndarray:
-        if operators.is_single(Deletions):
-            require_memory(96 * self._symbols.size, "comparing the deletions of these words", "split the code")
-            return single_deletion_gram(self._symbols, self._owners, amplitudes, self.levels, self.dimension)
-        images, source, operator = self._word_images(operators.edits)
-        rows = operator * self.dimension + self._owners[source]
-        values = None if amplitudes is None else amplitudes[source]
-        return gram_of_word_images(images, rows, values, operators.count, self.dimension)
-
-    def _word_images(self, edits: tuple[Edit, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Every image of every word: the image, the word it came from, and the operator."""
-        images, source, operator = self._symbols, np.arange(len(self._symbols)), np.zeros(len(self._symbols), np.int64)
-        for edit in edits:
-            each = edit.shape[1] if isinstance(edit, Deletions) else edit.count
-            size = each * (len(images) * (4 * edit.out_length + 80) + 16 * edit.length)
-            require_memory(size, "listing every image of every word", "use fewer errors")
-            images, origin, last = edit.word_images(images)
-            source, operator = source[origin], operator[origin] * edit.count + last
-        return images, source, operator
 
 
 class _TermTable(NamedTuple):
@@ -195,37 +223,33 @@ class _TermTable(NamedTuple):
     amplitudes: np.ndarray
     sizes: np.ndarray
     owners: np.ndarray
-    is_sets: bool
+    is_uniform: bool
 
 
 def _term_table(codewords: Sequence[list[complex] | int]) -> _TermTable:
-    kept, amplitudes = [], []
+    kept: list[bool] = []
     terms: list[complex] = []
+    sizes, is_uniform = [], True
     for index, own in enumerate(codewords):
         if isinstance(own, int):
-            kept.append(np.ones(own, bool))
-            terms += [Root(Fraction(1, own))] * own
-            amplitudes.append(np.full(own, terms[-1].real))
+            kept += [True] * own
+            normalised: list[complex] = [_equal_share(own)] * own
         else:
-            kept.append(np.array([not is_zero(term) for term in own], bool))
+            kept += [not is_zero(term) for term in own]
             normalised = normalise([term for term in own if not is_zero(term)], f"codeword {index}")
-            terms += normalised
-            amplitudes.append(np.array(normalised))
-    sizes = np.array([len(own) for own in amplitudes])
-    owners, is_sets = np.repeat(np.arange(len(sizes)), sizes), all((own == own[0]).all() for own in amplitudes)
-    return _TermTable(np.concatenate(kept), terms, np.concatenate(amplitudes), sizes, owners, is_sets)
+            is_uniform = is_uniform and len(set(normalised)) == 1
+        terms += normalised
+        sizes.append(len(normalised))
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    return _TermTable(np.array(kept), terms, np.array(terms), np.array(sizes), owners, is_uniform)
 
 
 _shared_table = lru_cache(maxsize=1024)(_term_table)
 
 
-def set_failures(counts: AnyArray, sizes: np.ndarray) -> np.ndarray:
-    """Where the distance condition (i != j) or the ratio condition (i = j, against A_0) fails."""
-    failures = counts != 0
-    states = np.arange(len(sizes))
-    own = counts[..., states, states]
-    failures[..., states, states] = own * sizes[0] != own[..., :1] * sizes
-    return failures
+@lru_cache(maxsize=1024)
+def _equal_share(words: int) -> Root:
+    return Root(Fraction(1, words))
 
 
 def list_of_codewords(codewords: Any) -> list[Any]:

@@ -4,12 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._channels.channel import Channel
-from .._channels.operators import Operators
-from .._codes.code import Code, as_code
-from .._codes.words import WordCode, set_failures
+from .._channels.channel import Channel, operators_of
+from .._codes.code import Code, as_code, form_of
+from .._codes.representation import require_room_for_gram
 from .._errors import InputError
-from .gram import sectors_of
 
 
 @dataclass(frozen=True)
@@ -29,19 +27,15 @@ class SetConditions:
 
 def set_conditions(code: Code, channel: Channel) -> SetConditions:
     """Theorems 5.1 and 5.2 in integers, for deletions or for insertions of standard basis states."""
-    sets, operators = as_sets(code, channel)
-    counts, support = sets._counts(operators), operators.support()
-    failures = set_failures(counts, sets._sizes)[np.ix_(support, support)].any(axis=(0, 1))
-    return SetConditions(not failures.diagonal().any(), not failures[~np.eye(len(failures), dtype=bool)].any(), counts)
-
-
-def as_sets(code: Code, channel: Channel) -> tuple[WordCode, Operators]:
-    sets = as_code(code).to_words()
-    if not sets._is_sets:
+    form = form_of(as_code(code).to_words())
+    if form.sets is None:
         raise InputError("the set conditions need equal amplitudes within each codeword; verify takes any code")
-    operators, *others = sectors_of(sets, channel)
-    if others or not operators.edits or not all(stage.inserts_symbols for stage in operators.insertions):
+    operators, *others = operators_of(channel, form.length, form.levels)
+    if others or not operators.edits or not operators.inserts_symbols:
         raise InputError(
             "the set conditions are for a fixed number of deletions, or of insertions with a diagonal sigma"
         )
-    return sets, operators
+    require_room_for_gram(operators, form.dimension)
+    counts, support = form.sets.gram(operators), operators.support()
+    failures = form.sets.failures(counts)[np.ix_(support, support)].any(axis=(0, 1))
+    return SetConditions(not failures.diagonal().any(), not failures[~np.eye(len(failures), dtype=bool)].any(), counts)

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from .._channels.operators import Operators
-from .._codes.words import WordCode
+from .._codes.sets import WordSets
 from .._errors import TooLargeError
 
 # Fractions grow with every step, so the work grows much faster than the cube of this.
@@ -22,17 +22,18 @@ class ExactOutcome:
     shares: dict[int, Fraction]
 
 
-def exact_outcomes(code: WordCode, operators: Operators) -> list[ExactOutcome]:
+def exact_outcomes(sets: WordSets, operators: Operators) -> list[ExactOutcome]:
     """Ordered Gram-Schmidt for a code that corrects all of `operators`: mu = L D L^T, and the coefficients are L^-1."""
     if operators.count > _MOST_OPERATORS:
         raise TooLargeError(
             f"a basis in fractions is limited to {_MOST_OPERATORS} Kraus operators, and there are {operators.count:,}; "
             "recovery and simulate compute it in floating point"
         )
-    size = int(code._sizes[0])
+    size = int(sets.sizes[0])
     # For each outcome so far: its coefficients, and its overlaps with every error.
     found: list[tuple[int, dict[int, Fraction], dict[int, Fraction]]] = []
-    for a, counts in enumerate(code._counts(operators)[:, :, 0, 0]):
+    first_set = WordSets(sets.symbols[:size], sets.owners[:size], sets.sizes[:1], sets.levels)
+    for a, counts in enumerate(first_set.gram(operators)[:, :, 0, 0]):
         coefficients = {a: Fraction(1)}
         overlaps = {int(b): Fraction(int(counts[b]), size) for b in np.flatnonzero(counts)}
         for pivot, earlier_coefficients, earlier_overlaps in found:

@@ -5,18 +5,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._channels.channel import Channel
+from .._channels.channel import Channel, operators_of
 from .._channels.operators import Operators
-from .._channels.stages import Deletions, Insertions
+from .._channels.stages import Insertions
 from .._codes.amplitudes import Root
-from .._codes.code import Code
+from .._codes.code import Code, form_of
+from .._codes.representation import Representation
+from .._codes.sets import WordSets
 from .._codes.spelling import spell
-from .._codes.words import WordCode
 from .._errors import InputError
-from .._memory import require_memory
+from .._runtime.memory import require_memory
+from .decoder_plan import plan_recovery
 from .exact_decoder import exact_outcomes
-from .gram import sectors_of
-from .recovery import plan_recovery
 from .verdict import Verdict, verify
 
 _NOISE = 1e-12
@@ -46,35 +46,33 @@ class Explanation:
 
 
 def explain(code: Code, channel: Channel, tol: float) -> Explanation:
-    operators, *others = sectors_of(code, channel, merged=False)
+    form = form_of(code)
+    operators, *others = operators_of(channel, form.length, form.levels)
     if others or len(operators.edits) != 1:
         raise InputError("explain takes deletion[:t] or insertion[:t]; simulate gives p(k) for any channel")
     verdict = verify(code, channel, tol=tol)
     outcomes = []
-    if verdict and isinstance(code, WordCode) and code._is_sets:
-        outcomes = [Outcome(Root(o.scale_squared), o.coefficients, o.shares) for o in exact_outcomes(code, operators)]
+    if verdict and form.sets:
+        outcomes = [
+            Outcome(Root(o.scale_squared), o.coefficients, o.shares) for o in exact_outcomes(form.sets, operators)
+        ]
     elif verdict:
-        outcomes = _rounded_outcomes(code, operators, tol)
-    return Explanation(
-        code, operators, verdict, _deltas(code, operators) if isinstance(code, WordCode) else None, outcomes
-    )
+        outcomes = _rounded_outcomes(form, operators, tol)
+    return Explanation(code, operators, verdict, _deltas(form.words, operators) if form.words else None, outcomes)
 
 
-def _deltas(code: WordCode, operators: Operators) -> list[list[list[str]]]:
-    (edit,) = operators.edits
-    size = (
-        len(code._symbols) * (edit.shape[1] if isinstance(edit, Deletions) else edit.count) * (400 + 12 * code.length)
-    )
+def _deltas(words: WordSets, operators: Operators) -> list[list[list[str]]]:
+    size = words.image_count(operators.edits) * (400 + 12 * operators.length)
     require_memory(size, "printing every image of every word", "use verify")
-    deltas: list[list[list[str]]] = [[[] for _ in range(operators.count)] for _ in range(code.dimension)]
-    for image, source, operator in zip(*code._word_images(operators.edits), strict=True):
-        deltas[code._owners[source]][operator].append(spell(image, code.levels))
+    deltas: list[list[list[str]]] = [[[] for _ in range(operators.count)] for _ in words.sizes]
+    for image, source, operator in zip(*words.images(operators.edits), strict=True):
+        deltas[words.owners[source]][operator].append(spell(image, words.levels))
     return deltas
 
 
-def _rounded_outcomes(code: Code, operators: Operators, tol: float) -> list[Outcome]:
-    plan = plan_recovery(code, operators, "kl", tol)
-    shares = (abs(plan.transfer) ** 2).sum(axis=(1, 3)) / code.dimension / operators.weights()
+def _rounded_outcomes(form: Representation, operators: Operators, tol: float) -> list[Outcome]:
+    plan = plan_recovery(form, operators, "kl", tol)
+    shares = (np.abs(plan.transfer) ** 2).sum(axis=(1, 3)) / form.dimension / operators.weights()
     outcomes = []
     for row, own in zip(plan.coefficients, shares, strict=True):
         scale = row[np.flatnonzero(row)[-1]].real

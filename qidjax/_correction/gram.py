@@ -1,36 +1,36 @@
 """The Gram tensor of a code under a channel."""
 
-from .._channels.channel import Channel, as_channel, direct_sum
+from jaxtyping import Inexact
+
+from .._channels.channel import Channel, direct_sum, operators_of
 from .._channels.operators import Operators
-from .._codes.code import Code, as_code
+from .._codes.code import Code, form_of
+from .._codes.representation import Representation, require_room_for_gram
+from .._codes.states import gram_by_definition
 from .._errors import one_of
-from .._kernels.arrays import AnyArray, multiply, run_concrete
-from .._kernels.gram import pairwise_gram
-from .._memory import require_memory
+from .._kernels.arrays import Array, multiply
+from .._runtime.memory import require_memory
 
 
-def gram(code: Code, channel: Channel, *, method: str = "fast", merged: bool = False) -> AnyArray:
+def gram(code: Code, channel: Channel, *, method: str = "fast", merged: bool = False) -> Inexact[Array, "A A K K"]:
     """G[a, b, i, j] = <i|A_a^† A_b|j>, with the channel's weights, for a = symbol * positions + position.
 
-    `method="definition"` applies every operator to the dense codewords and takes each pair in turn: the slow check
-    on the default. `merged=True` lets a `SymmetricCode` join the operators that act alike on it.
+    `method="definition"` applies each operator as an einsum at its positions and takes every pair in turn: the slow
+    check on the default. `merged=True` lets a `SymmetricCode` join the operators that act alike on it.
     """
-    code, method = as_code(code), one_of(method, "method", ("fast", "definition"))
-    sectors = sectors_of(code, channel, merged)
-    if len(sectors) > 1:
-        size = 32 * (sum(sector.count for sector in sectors) * code.dimension) ** 2
+    form, method = form_of(code), one_of(method, "method", ("fast", "definition"))
+    groups = errors_on(form, channel) if merged else operators_of(channel, form.length, form.levels)
+    if len(groups) > 1:
+        size = 32 * (sum(operators.count for operators in groups) * form.dimension) ** 2
         require_memory(size, "the Gram tensor for all output lengths at once", "take one Deletion(t) at a time")
     blocks = []
-    for sector in sectors:
-        if method == "fast":
-            plain = code._gram(sector)
-        else:
-            code._require_room(sector)
-            plain = run_concrete(pairwise_gram, sector.images(code.to_dense()._states()))
-        blocks.append(multiply(sector.weighted(plain), sector.probability))
+    for operators in groups:
+        require_room_for_gram(operators, form.dimension)
+        bare = form.gram(operators) if method == "fast" else gram_by_definition(form.tensor(), operators)
+        blocks.append(multiply(operators.weighted(bare), operators.probability))
     return direct_sum(blocks, (0, 1))
 
 
-def sectors_of(code: Code, channel: Channel, merged: bool = True) -> list[Operators]:
-    sectors = as_channel(channel)._sectors(code.length, code.levels)
-    return [code._merged(sector) for sector in sectors] if merged else sectors
+def errors_on(form: Representation, channel: Channel) -> list[Operators]:
+    """The channel's operators for each output length, merged where several act alike on the code."""
+    return [form.merged(operators) for operators in operators_of(channel, form.length, form.levels)]

@@ -7,18 +7,20 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
-
-import numpy as np
+from typing import Any
 
 from .._channels.channel import Channel
 from .._channels.operators import Operators
-from .._codes.code import Code, as_code, orthonormalizer
+from .._codes.code import Code, form_of
+from .._codes.representation import Representation, orthonormalizer
+from .._codes.states import flat_states, place_images
 from .._errors import TooLargeError, one_of, whole_number
-from .._kernels.arrays import AnyArray, abs_squared, adjoint, common, einsum, is_traced, matmul, multiply
-from .._kernels.fidelity import entanglement_fidelity, optimal_recovery, optimal_upper_bound
+from .._kernels.arrays import Array, abs_squared, adjoint, common, einsum, is_traced, matmul, multiply
+from .._kernels.fidelity import optimal_upper_bound, recovered, recovered_fidelity
 from .._kernels.gram import as_matrix, change_logical_basis, gram_of_images, kl_residual
 from .._kernels.spectral import positive_sqrt
-from .gram import sectors_of
+from .._runtime.placement import Kernel, place
+from .gram import errors_on
 from .verdict import require_concrete
 
 # Under a deletion rate, an output length is left out if its matrix or its images would be larger than these.
@@ -37,33 +39,33 @@ class FidelityBounds:
     neglected: float
 
 
-def kl_loss(code: Code, channel: Channel) -> AnyArray:
+def kl_loss(code: Code, channel: Channel) -> Any:
     """||G - mu (x) I||^2 for the weighted Gram tensor: zero exactly when the code is correctable."""
-    code, terms = as_code(code), []
-    for sector in sectors_of(code, channel):
-        if _compressible(code, sector):
-            loss = abs_squared(kl_residual(_weighted_gram(code, sector))).sum()
+    form, terms = form_of(code), []
+    for operators in errors_on(form, channel):
+        if _compressible(form, operators):
+            loss = abs_squared(kl_residual(_weighted_gram(form, operators))).sum()
         else:
-            residual = kl_residual(_orthonormal_gram(code, sector))
-            loss = multiply(residual.conj(), sector.doubly_weighted(residual)).real.sum()
-        terms.append(multiply(loss, sector.probability**2))
+            residual = kl_residual(_orthonormal_gram(form, operators))
+            loss = multiply(residual.conj(), operators.doubly_weighted(residual)).real.sum()
+        terms.append(multiply(loss, operators.probability**2))
     return _total(terms)
 
 
-def fidelity(code: Code, channel: Channel, recovery: str = "petz", *, max_deletions: int | None = None) -> AnyArray:
+def fidelity(code: Code, channel: Channel, recovery: str = "petz", *, max_deletions: int | None = None) -> Any:
     """The entanglement fidelity after the transpose channel (`"petz"`) or the best recovery (`"optimal"`).
 
     Under a deletion rate, lengths beyond `max_deletions` or too large to compute count as zero; a warning then gives
     the bound, unless `max_deletions` asked for it.
     """
-    code, method = as_code(code), one_of(recovery, "recovery", ("petz", "optimal"))
-    terms, neglected = [], []
-    for sector, root in _roots(code, channel, max_deletions):
-        if root is None:
-            neglected.append(sector.probability)
+    form, method = form_of(code), one_of(recovery, "recovery", ("petz", "optimal"))
+    terms: list[Any] = []
+    neglected: list[Any] = []
+    for operators, matrix in _matrices(form, channel, max_deletions):
+        if matrix is None:
+            neglected.append(operators.probability)
             continue
-        transfer = root if method == "petz" else matmul(optimal_recovery(root, code.dimension), root)
-        terms.append(multiply(entanglement_fidelity(transfer, code.dimension), sector.probability))
+        terms.append(multiply(_solved(recovered_fidelity, form, matrix, method), operators.probability))
     if neglected and max_deletions is None and (is_traced(neglected) or sum(neglected) > 1e-14):
         amount = "their probability" if is_traced(neglected) else f"{sum(neglected):.3g}"
         message = f"some numbers of deletions are too large to compute, so the fidelity is low by up to {amount}"
@@ -75,71 +77,83 @@ def fidelity_bounds(
     code: Code, channel: Channel, recovery: str = "petz", *, max_deletions: int | None = None
 ) -> FidelityBounds:
     """`fidelity` and an upper bound, which covers lengths left out and, for `"optimal"`, every possible recovery."""
-    code, method = as_code(code), one_of(recovery, "recovery", ("petz", "optimal"))
+    form, method = form_of(code), one_of(recovery, "recovery", ("petz", "optimal"))
     require_concrete("fidelity_bounds", code, channel)
     lower = gap = neglected = 0.0
-    for sector, root in _roots(code, channel, max_deletions):
-        if root is None:
-            neglected += float(sector.probability)
+    for operators, matrix in _matrices(form, channel, max_deletions):
+        if matrix is None:
+            neglected += float(operators.probability)
             continue
-        rotation = np.eye(len(root)) if method == "petz" else optimal_recovery(root, code.dimension)
-        reached = entanglement_fidelity(rotation @ root, code.dimension)
-        lower += float(sector.probability * reached)
+        reached, root, rotation = _solved(recovered, form, matrix, method)
+        lower += float(operators.probability * reached)
         if method == "optimal":
-            gap += float(sector.probability * max(optimal_upper_bound(root, rotation, code.dimension) - reached, 0))
+            gap += float(operators.probability * max(optimal_upper_bound(root, rotation, code.dimension) - reached, 0))
     return FidelityBounds(lower, lower + gap + neglected, neglected)
 
 
-def _roots(code: Code, channel: Channel, max_deletions: int | None) -> Iterator[tuple[Operators, AnyArray | None]]:
-    """sqrt(M) for each output length, or None where that length is left out."""
-    sectors = sectors_of(code, channel)
-    most = len(sectors) if max_deletions is None else whole_number(max_deletions, "max_deletions")
-    for deletions, sector in enumerate(sectors):
+def _solved(kernel: Kernel, form: Representation, matrix: Array, method: str) -> Any:
+    placement = place(form, matrix, work=16 * len(matrix) ** 3)
+    return placement.fetch(kernel, matrix, dimension=form.dimension, optimal=method == "optimal")
+
+
+def _matrices(
+    form: Representation, channel: Channel, max_deletions: int | None
+) -> Iterator[tuple[Operators, Array | None]]:
+    """M for each output length, or None where that length is left out."""
+    groups = errors_on(form, channel)
+    most = len(groups) if max_deletions is None else whole_number(max_deletions, "max_deletions")
+    for deletions, operators in enumerate(groups):
         optional = deletions > 0
-        unlikely = len(sectors) > 1 and not is_traced(sector.probability) and sector.probability < _NEGLIGIBLE
-        if deletions > most or unlikely or (optional and max_deletions is None and _too_costly(code, sector)):
-            yield sector, None
+        unlikely = len(groups) > 1 and not is_traced(operators.probability) and operators.probability < _NEGLIGIBLE
+        if deletions > most or unlikely or (optional and max_deletions is None and _too_costly(form, operators)):
+            yield operators, None
             continue
         try:
-            root = positive_sqrt(as_matrix(_weighted_gram(code, sector)))
+            matrix = as_matrix(_weighted_gram(form, operators))
         except TooLargeError:
             if not optional or max_deletions is not None:
                 raise
-            root = None
-        yield sector, root
+            matrix = None
+        yield operators, matrix
 
 
-def _too_costly(code: Code, sector: Operators) -> bool:
-    if _compressible(code, sector):
-        size = code.dimension**2 * code.levels**sector.out_length
-        return size > _LARGEST_MATRIX or sector.image_entries(code.dimension) > _LARGEST_IMAGES
-    return sector.count * code.dimension > _LARGEST_MATRIX
+def _too_costly(form: Representation, operators: Operators) -> bool:
+    if _compressible(form, operators):
+        size = form.dimension**2 * form.levels**operators.out_length
+        return size > _LARGEST_MATRIX or operators.image_entries(form.dimension) > _LARGEST_IMAGES
+    return operators.count * form.dimension > _LARGEST_MATRIX
 
 
-def _compressible(code: Code, sector: Operators) -> bool:
+def _compressible(form: Representation, operators: Operators) -> bool:
     """On the code, no more than K l^n' operators are independent."""
-    return sector.count > 4 * code.dimension * code.levels**sector.out_length and not sector.is_merged
+    return operators.count > 4 * form.dimension * form.levels**operators.out_length and not operators.is_merged
 
 
-def _orthonormal_gram(code: Code, sector: Operators) -> AnyArray:
-    plain = code._gram(sector)
+def _orthonormal_gram(form: Representation, operators: Operators) -> Array:
+    bare = form.gram(operators)
     # Completeness gives the overlaps from one place of a deletion, without another pass over the codewords.
-    overlaps = sector.overlaps_from(plain)
-    return change_logical_basis(plain, orthonormalizer(code._overlaps() if overlaps is None else overlaps))
+    overlaps = operators.overlaps_from(bare)
+    return change_logical_basis(bare, orthonormalizer(form.overlaps() if overlaps is None else overlaps))
 
 
-def _weighted_gram(code: Code, sector: Operators) -> AnyArray:
+def _weighted_gram(form: Representation, operators: Operators) -> Array:
     """The Gram tensor of some Kraus set of the channel, on orthonormal codewords."""
-    if not _compressible(code, sector):
-        return sector.smoothly_weighted(_orthonormal_gram(code, sector))
-    dense = code.to_dense()
-    states = einsum("ij,ix->jx", orthonormalizer(dense._overlaps()), dense._states())
-    rows = sector.smoothly_weighted(sector.images(states), sides=1).reshape(sector.count, -1)
+    if not _compressible(form, operators):
+        return operators.smoothly_weighted(_orthonormal_gram(form, operators))
+    codewords = form.tensor()
+    placement = place(operators) if is_traced(operators) else place_images(codewords, operators)
+    operators.require_room_for_images(form.dimension, placement)
+    return placement.fetch(shortest_gram, codewords, operators, orthonormalizer(form.overlaps()))
+
+
+def shortest_gram(codewords: Array, operators: Operators, orthonormalizing: Array) -> Array:
+    states = einsum("ij,ix->jx", orthonormalizing, flat_states(codewords))
+    rows = operators.smoothly_weighted(operators.images(states), sides=1).reshape(operators.count, -1)
     # The rows of the root of the Choi matrix are a shortest Kraus set.
     shortest = positive_sqrt(matmul(adjoint(rows), rows))
-    return gram_of_images(shortest.reshape(len(shortest), code.dimension, -1))
+    return gram_of_images(shortest.reshape(len(shortest), len(states), -1))
 
 
-def _total(terms: list[AnyArray]) -> AnyArray:
+def _total(terms: list[Array]) -> Any:
     total = reduce(lambda first, second: first + second, common(*terms), 0.0)
     return total if is_traced(total) else float(total)

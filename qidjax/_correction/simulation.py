@@ -8,13 +8,13 @@ import numpy as np
 from .._channels.channel import Channel, as_channel
 from .._channels.checks import density_matrix
 from .._channels.operators import Operators
-from .._codes.code import Code, as_code
+from .._codes.code import Code, form_of
 from .._errors import InputError, one_of, whole_number
 from .._kernels.arrays import abs_squared, einsum
 from .._kernels.spectral import positive_sqrt
 from .._printing import PrintsAsText
-from .gram import sectors_of
-from .recovery import METHODS, plan_recovery
+from .decoder_plan import METHODS, plan_recovery
+from .gram import errors_on
 from .verdict import DEFAULT_TOLERANCE, as_tolerance, require_concrete
 
 
@@ -54,7 +54,7 @@ def simulate(
 
     A code that is not correctable raises NotCorrectableError, unless `recovery` is "petz" or "optimal".
     """
-    code, method, tol = as_code(code), one_of(recovery, "recovery", METHODS), as_tolerance(tol)
+    form, method, tol = form_of(code), one_of(recovery, "recovery", METHODS), as_tolerance(tol)
     shots, seed = whole_number(shots, "shots"), whole_number(seed, "seed")
     if shots >= 2**63:
         raise InputError("shots must be below 2^63")
@@ -64,9 +64,9 @@ def simulate(
         raise InputError(f"state has dimension {len(rho)}, but the code has {code.dimension} logical states")
 
     root, flows, decoded = positive_sqrt(rho), [], np.zeros(rho.shape, complex)
-    for sector in sectors_of(code, channel):
-        amplitudes = plan_recovery(code, sector, method, tol).transfer @ root * np.sqrt(sector.probability)
-        flows.append((sector, abs_squared(amplitudes).sum(axis=(1, 3))))
+    for operators in errors_on(form, channel):
+        amplitudes = plan_recovery(form, operators, method, tol).transfer @ root * np.sqrt(operators.probability)
+        flows.append((operators, np.asarray(abs_squared(amplitudes).sum(axis=(1, 3)))))
         decoded += einsum("kiam,kjam->ij", amplitudes, amplitudes.conj())
     probabilities = np.concatenate([joint.sum(axis=1) for _, joint in flows])
     empty = max(1 - float(probabilities.sum()), 0.0)

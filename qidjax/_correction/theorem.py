@@ -2,19 +2,18 @@
 
 from .._channels.operators import Operators
 from .._channels.stages import Insertions
-from .._codes.code import Code
-from .._codes.symmetric import SymmetricCode
+from .._codes.representation import Representation
 
 
-def sufficient_deletions(code: Code, operators: Operators) -> Operators | None:
+def sufficient_deletions(form: Representation, operators: Operators) -> Operators | None:
     """For a symmetric code under insertions: the deletions whose correction is enough.
 
     There A^† B, for any two sequences of t edits, is a product D_x^† D_y with at most t deletions on each side.
     """
-    if not isinstance(code, SymmetricCode) or not (operators.edits and operators.insertions):
+    if not form.is_symmetric or not (operators.edits and operators.insertions):
         return None
-    edits = min(sum(stage.t for stage in operators.edits), code.length)
-    return code._merged(Operators.deletions(code.length, code.levels, edits))
+    edits = min(sum(stage.t for stage in operators.edits), form.length)
+    return form.merged(Operators.deletions(form.length, form.levels, edits))
 
 
 def is_unrestricted(operators: Operators) -> bool:

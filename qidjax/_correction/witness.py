@@ -8,9 +8,10 @@ import numpy as np
 
 from .._channels.operators import Operators, describe
 from .._channels.stages import Step
-from .._codes.code import Code
+from .._codes.representation import Representation
+from .._codes.sets import WordSets
 from .._codes.spelling import spell
-from .._codes.words import WordCode
+from .._kernels.residuals import Entries, Residuals
 from .._kernels.words import row_keys
 
 
@@ -63,33 +64,49 @@ def format_number(value: complex, digits: int = 12) -> str:
     return f"{value.real:.{digits}g}{value.imag:+.{digits}g}i"
 
 
-def find_witness(code: Code, operators: Operators, gram: np.ndarray, badness: np.ndarray, by_sets: bool) -> Witness:
-    """The witness at the largest entry of `badness`. `by_sets` adds what the paper's sets say about it."""
-    # Among near ties take the first, so that rounding does not choose.
-    index = np.argmax(badness >= badness.max() * (1 - 1e-9))
-    a, b, i, j = map(int, np.unravel_index(index, badness.shape))
+def find_witness(form: Representation, operators: Operators, residuals: Residuals, faults: np.ndarray) -> Witness:
+    """The witness at the worst entry of the pair of errors with the largest fault."""
+    pair = _first_of_largest(faults)
+    a, b, entries = int(residuals.first[pair]), int(residuals.second[pair]), residuals.entries(pair)
+    is_counted = entries.failures is not None and operators.inserts_symbols
+    misses = entry_misses(entries, form.dimension)
+    if entries.failures is not None and is_counted:
+        misses = np.where(entries.failures, np.maximum(misses, np.finfo(float).tiny), 0)
+    in_order = np.lexsort((entries.columns, entries.rows))
+    worst = in_order[_first_of_largest(misses[in_order])]
+    i, j = int(entries.rows[worst]), int(entries.columns[worst])
+    values = entries.values * operators.single_word_factors()[[a, b]].prod()
     if i != j:
-        condition, values = "distance", (gram[a, b, i, j], 0)
+        condition, shown = "distance", (values[worst], 0)
     else:
-        diagonal = gram[a, b].diagonal()
-        gaps = np.where(np.arange(len(diagonal)) == i, -1, abs(diagonal - diagonal[i]))
-        i, j = sorted((i, int(gaps.argmax())))
-        condition, values = "ratio", (diagonal[i], diagonal[j])
+        # Exact arithmetic compared with state 0, and may have seen a gap that floating point does not.
+        gaps = np.where(np.arange(form.dimension) == i, -1, abs(values[: form.dimension] - values[i]))
+        i, j = sorted((i, int(gaps.argmax()) if gaps.max() > 1e-14 * abs(values[i]) or not is_counted else 0))
+        condition, shown = "ratio", (values[i], values[j])
     steps = operators.steps(a), operators.steps(b)
-    detail = _about_sets(code, steps, condition, i, j) if by_sets and isinstance(code, WordCode) else ""
-    return Witness(condition, (a, b), (i, j), (complex(values[0]), complex(values[1])), steps, detail)
+    detail = _about_sets(form.sets, steps, condition, i, j) if is_counted and form.sets else ""
+    return Witness(condition, (a, b), (i, j), (complex(shown[0]), complex(shown[1])), steps, detail)
 
 
-def _about_sets(code: WordCode, steps: tuple[tuple[Step, ...], ...], condition: str, i: int, j: int) -> str:
+def entry_misses(entries: Entries, dimension: int) -> np.ndarray:
+    return np.asarray(abs(entries.values - (entries.rows == entries.columns) * entries.values[:dimension].mean()))
+
+
+def _first_of_largest(sizes: np.ndarray) -> int:
+    """Among near ties take the first, so that rounding does not choose."""
+    return int(np.argmax(sizes >= sizes.max() * (1 - 1e-9)))
+
+
+def _about_sets(sets: WordSets, steps: tuple[tuple[Step, ...], ...], condition: str, i: int, j: int) -> str:
     def common_images(first: int, second: int) -> np.ndarray:
         one, other = (
-            _edited(code._symbols[code._owners == k], step) for k, step in zip((first, second), steps, strict=True)
+            _edited(sets.symbols[sets.owners == k], step) for k, step in zip((first, second), steps, strict=True)
         )
         return one[np.isin(row_keys(one), row_keys(other))]
 
     if condition == "distance":
-        return f" Both A_{i} under A and A_{j} under B give the word {spell(common_images(i, j)[0], code.levels)!r}."
-    shares = [Fraction(len(common_images(k, k)), int(code._sizes[k])) for k in (i, j)]
+        return f" Both A_{i} under A and A_{j} under B give the word {spell(common_images(i, j)[0], sets.levels)!r}."
+    shares = [Fraction(len(common_images(k, k)), int(sets.sizes[k])) for k in (i, j)]
     return f" The share of words that both errors reach is {shares[0]} in A_{i} and {shares[1]} in A_{j}."
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from .._channels.channel import Channel
 from .._channels.edits import DeletionRate
-from .._codes.code import Code, as_code
-from .._correction.gram import sectors_of
+from .._channels.operators import Operators
+from .._codes.code import Code, as_code, form_of
+from .._correction.gram import errors_on
 from .._correction.measures import fidelity_bounds
-from .._correction.verdict import DEFAULT_TOLERANCE, as_tolerance, judge
+from .._correction.verdict import DEFAULT_TOLERANCE, Judgement, as_tolerance, judge
 from .._errors import InputError, TooLargeError
-from .._kernels.gram import as_matrix
+from .._kernels.gram import as_matrix, kl_residual
 from .figures import INK, literal, new_figure, short_label
 
 if TYPE_CHECKING:
@@ -28,20 +29,21 @@ _FAULT = "#d62728"
 
 def gram(code: Code, *channels: Channel, tol: float = DEFAULT_TOLERANCE) -> "Figure":
     """|G| as an AK by AK matrix for each channel, with the entries that break the KL condition marked."""
-    code = as_code(code)
+    form = form_of(code)
     if not channels:
         raise InputError("give at least one channel to plot")
     figure = new_figure(6.2 * len(channels), 6.0)
     for axes, channel in zip(figure.subplots(1, len(channels), squeeze=False)[0], channels, strict=True):
-        operators, *others = sectors_of(code, channel)
+        operators, *others = errors_on(form, channel)
         if others:
             raise InputError("the output length varies; plot one number of deletions at a time")
         if operators.count * code.dimension > _MOST_ROWS:
             raise TooLargeError(f"a Gram matrix of more than {_MOST_ROWS} rows cannot be read as a picture")
-        verdict, tensor, faults = judge(code, operators, as_tolerance(tol))
+        judgement = judge(form, operators, as_tolerance(tol))
+        verdict, tensor = judgement.verdict, operators.unweighted(form.gram(operators))
         size = operators.count * code.dimension
         figure.colorbar(axes.imshow(abs(as_matrix(tensor)), cmap="Blues", vmin=0), ax=axes, shrink=0.8, label="|G|")
-        rows, columns = np.nonzero(as_matrix(faults))
+        rows, columns = np.nonzero(as_matrix(_faulty_entries(judgement, operators, np.asarray(tensor))))
         if len(rows):
             axes.scatter(
                 columns, rows, s=min((230 / size) ** 2, 80), marker="x", color=_FAULT, linewidths=min(40 / size, 1.3)
@@ -62,6 +64,19 @@ def gram(code: Code, *channels: Channel, tol: float = DEFAULT_TOLERANCE) -> "Fig
         axes.set_title(f"{literal(code.name or 'code')} under {literal(repr(channel))}\n{result}", fontsize=10)
         axes.set_xlabel(f"errors, each with {code.dimension} logical states")
     return figure
+
+
+def _faulty_entries(judgement: Judgement, operators: Operators, tensor: np.ndarray) -> np.ndarray:
+    residuals, faults = judgement.evidence.residuals, judgement.decision.faults
+    misses, faulty = np.abs(kl_residual(tensor)), np.zeros(tensor.shape, bool)
+    for pair in np.flatnonzero(faults).tolist():
+        a, b, entries = residuals.first[pair], residuals.second[pair], residuals.entries(pair)
+        if entries.failures is not None and operators.inserts_symbols:
+            faulty[a, b, entries.rows, entries.columns] = entries.failures
+        else:
+            share = min(np.nextafter(judgement.verdict.tolerance, 1) / faults[pair], 1)
+            faulty[a, b] = misses[a, b] >= share * misses[a, b].max()
+    return faulty
 
 
 def fidelity_curves(codes: Sequence[Code], rates: Sequence[float] | None = None, recovery: str = "petz") -> "Figure":

@@ -11,12 +11,13 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from .._codes.code import Code
-from .._codes.dense import DenseCode, check_dense_shape
+from .._codes.code import Code, code_of, form_of, relabelled
+from .._codes.dense import Dense, check_dense_shape
 from .._codes.mps import MPSCode
 from .._errors import InputError, TooLargeError, shorten
-from .._kernels.arrays import as_numbers, input_rounding
-from .._memory import format_bytes, require_memory
+from .._runtime.inputs import as_host_numbers
+from .._runtime.memory import format_bytes, require_memory
+from .._runtime.precision import input_rounding
 from .json_codes import FORMAT, check_format, dump, header, labelled, parse_json
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
@@ -109,8 +110,8 @@ def code_from_arrays(arrays: dict[str, np.ndarray]) -> Code:
                 f"an MPS needs site_0 to site_{len(arrays) - 1} and nothing else, got {shorten(sorted(arrays))}"
             )
         code = MPSCode([arrays[f"site_{p}"] for p in range(len(arrays))])
-        factors = _unit_factors(np.sqrt(abs(code._overlaps().diagonal())))
-        code = code._combined(np.diag(factors))._labelled_like(code)
+        factors = _unit_factors(np.sqrt(np.abs(form_of(code).overlaps().diagonal())))
+        code = relabelled(form_of(code).combined(np.diag(factors)), code)
     elif "codewords" in arrays or len(arrays) == 1:
         code = normalised_dense(arrays.pop("codewords") if "codewords" in arrays else arrays.popitem()[1])
     else:
@@ -123,15 +124,14 @@ def code_from_arrays(arrays: dict[str, np.ndarray]) -> Code:
     return labelled(code, document)
 
 
-def normalised_dense(array: np.ndarray) -> DenseCode:
+def normalised_dense(array: np.ndarray) -> Code:
+    """The code takes over the array, which is not copied unless it must be changed."""
     check_dense_shape(array.shape)
-    codewords = as_numbers(array, "codewords")
+    codewords = np.ascontiguousarray(as_host_numbers(array, "codewords"))
     factors = _unit_factors(np.sqrt([np.vdot(codeword, codeword).real for codeword in codewords]))
     if (factors != 1).any():
         codewords = codewords * factors.reshape(-1, *[1] * (array.ndim - 1))
-    code = DenseCode(codewords)
-    code._rounding = input_rounding(array)
-    return code
+    return code_of(Dense(codewords).with_rounding(input_rounding(array)))
 
 
 def _unit_factors(norms: np.ndarray) -> np.ndarray:
@@ -143,9 +143,5 @@ def _unit_factors(norms: np.ndarray) -> np.ndarray:
 
 
 def write_npz(code: Code, stream: IO[bytes]) -> None:
-    arrays: dict[str, Any] = {"header": np.array(dump(header(code)))}
-    if isinstance(code, MPSCode):
-        arrays |= {f"site_{p}": site for p, site in enumerate(code.sites)}
-    else:
-        arrays["codewords"] = code.to_dense().codewords
+    arrays: dict[str, Any] = {"header": np.array(dump(header(code))), **form_of(code).arrays()}
     np.savez(stream, **arrays)

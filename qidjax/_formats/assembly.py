@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._codes.amplitudes import Root
-from .._codes.code import Code
+from .._codes.code import Code, code_of, form_of
 from .._codes.spelling import read_words, spell
 from .._codes.symmetric import SymmetricCode
 from .._codes.words import WordCode
@@ -82,8 +82,7 @@ def assemble(codewords: Sequence[Sequence[Term]], levels: int | None, length: in
                 row.update(expanded)
             rows.append(row)
         code = WordCode(rows, levels)
-    code._rounding = max(map(_relative_error, codewords))
-    return code
+    return code_of(form_of(code).with_rounding(max(map(_relative_error, codewords))))
 
 
 def _dicke(term: Term) -> Dicke:

@@ -9,12 +9,11 @@ from typing import Any
 
 import jax
 
-from .._batch import processes
 from .._batch.blocks import Block
 from .._channels.channel import Channel, fingerprint
-from .._codes.dense import DenseCode
-from .._codes.mps import MPSCode
+from .._codes.code import form_of
 from .._errors import InputError
+from .._runtime import processes
 from .results import ResultsFile, digest, open_results, row_text
 from .storage import save
 
@@ -107,11 +106,9 @@ class BatchRun:
         tally.correctable += 1
         if self.survivors:
             code = block.code(row).named(stored.get("name"))
-            is_large = (
-                isinstance(code, MPSCode)
-                or isinstance(code, DenseCode)
-                and code.codewords.size > _LARGEST_JSON_SURVIVOR
-            )
+            form = form_of(code)
+            is_small = form.is_expanded and form.dimension * form.levels**form.length <= _LARGEST_JSON_SURVIVOR
+            is_large = not is_small and form.listed() is None
             path = self.survivors / f"{stored['index']:08d}.{'npz' if is_large else 'json'}"
             if not path.exists():
                 save(code, path)

@@ -12,7 +12,7 @@ from typing import IO, Any
 from .._batch.blocks import Block, Documents
 from .._codes.code import Code
 from .._errors import InputError, whole_number
-from .._memory import require_memory
+from .._runtime.memory import require_memory
 from . import array_files
 from .files import MAX_FILE_BYTES, about, decode, detect_encoding, opened, read_limited
 from .json_codes import COMMENT_MARKS, code_from_json, dump, is_remark, parse_json

@@ -2,12 +2,11 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._codes.amplitudes import Root, as_amplitude
-from .._codes.code import Code
-from .._codes.symmetric import SymmetricCode
+from .._codes.code import Code, form_of
 from .._codes.words import WordCode
 from .._errors import InputError, shorten
 from .assembly import Dicke, Term, assemble, typed_error
@@ -160,21 +159,28 @@ def header(code: Code) -> dict[str, Any]:
 
 
 def code_to_json(code: Code) -> dict[str, Any]:
-    if isinstance(code, SymmetricCode):
-        rows: list[Any] = [
-            {"dicke": {_dicke_key(key): _amplitude(value) for key, value in row.items()}} for row in code.codewords
-        ]
-    else:
-        rows = [
-            list(row) if is_plain_set(row) else {word: _amplitude(value) for word, value in row.items()}
-            for row in code.to_words().codewords
-        ]
-    return {**header(code), "codewords": rows}
+    return {**header(code), "codewords": [_codeword_to_json(row) for row in listed_codewords(code)]}
+
+
+def listed_codewords(code: Code) -> Sequence[Mapping[Any, complex]]:
+    """On words, which are strings, or on Dicke states, which are weights or tuples of counts."""
+    return form_of(code).listed() or code.to_words().codewords
+
+
+def _codeword_to_json(row: Mapping[Any, complex]) -> Any:
+    if not all(isinstance(key, str) for key in row):
+        return {"dicke": {_dicke_key(key): _amplitude(value) for key, value in row.items()}}
+    return list(row) if is_plain_set(row) else {word: _amplitude(value) for word, value in row.items()}
 
 
 def is_plain_set(codeword: Mapping[Any, complex]) -> bool:
-    first = next(iter(codeword.values()))
-    return isinstance(first, Root) and first > 0 and all(value == first for value in codeword.values())
+    key, first = next(iter(codeword.items()))
+    return (
+        isinstance(key, str)
+        and isinstance(first, Root)
+        and first > 0
+        and all(value == first for value in codeword.values())
+    )
 
 
 def _dicke_key(key: int | tuple[int, ...]) -> str:

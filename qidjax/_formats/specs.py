@@ -13,8 +13,8 @@ from .._channels.channel import Channel
 from .._channels.edits import Deletion, DeletionRate, Insertion
 from .._channels.kraus import AmplitudeDamping, Kraus
 from .._errors import InputError, plural, shorten
-from .._kernels.arrays import as_numbers
-from .._memory import require_memory
+from .._runtime.inputs import as_numbers
+from .._runtime.memory import require_memory
 from . import array_files
 from .files import about, decode, opened, read_limited
 from .json_codes import parse_json, read_amplitude
@@ -117,7 +117,7 @@ def _read_state(text: str, option: str, base: int, as_digits: bool) -> np.ndarra
 
 
 def _unit(ket: np.ndarray, option: str) -> np.ndarray:
-    largest = abs(as_numbers(ket, option)).max()
+    largest = np.abs(as_numbers(ket, option)).max()
     if not largest:
         raise InputError(f"{option} is zero")
     return ket / largest / np.linalg.norm(ket / largest)

@@ -9,7 +9,7 @@ import numpy as np
 from .._batch.blocks import Block, Stack
 from .._codes.dense import is_dense_shape
 from .._errors import InputError
-from .._memory import require_memory
+from .._runtime.memory import require_memory
 from . import array_files
 
 _BLOCK_ROWS = 16_384

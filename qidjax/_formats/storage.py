@@ -1,6 +1,5 @@
 """Loading and saving a code, in whichever format."""
 
-import difflib
 import io
 import os
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from .._codes.code import Code, as_code
 from .._errors import InputError, TooLargeError, one_of, shorten
-from .._memory import format_bytes
+from .._runtime.memory import format_bytes
 from . import array_files, json_codes
 from .files import MAX_FILE_BYTES, MAX_TEXT_CHARACTERS, about, decode, opened, read_limited, replacing, tidied
 
@@ -18,22 +17,9 @@ FORMATS = {".json": "json", ".jsonl": "jsonl", ".txt": "text", ".tex": "latex", 
 TEXT_FORMATS = ("json", "jsonl", "text", "latex")
 
 
-def load(source: str | os.PathLike[str]) -> Code:
-    """A code from the catalog, by name, or from a file ("-" is standard input). The content decides the format."""
-    from .. import _catalog
-
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"source must be a catalog name or a path, got {shorten(source)}")
-    if isinstance(source, str) and source != "-":
-        if _catalog.knows(source):
-            if os.path.isfile(source):
-                raise InputError(f"{source} is both a catalog name and a file here; write ./{source} for the file")
-            return _catalog.by_name(source)
-        if not os.path.exists(source):
-            close = difflib.get_close_matches(source, _catalog.names(), 1)
-            advice = f"did you mean {close[0]}?" if close else "qidjax codes lists the catalog"
-            raise InputError(f"{shorten(source, 200)} is neither a file nor a catalog name; {advice}")
-    with about(os.fspath(source)), opened(os.fspath(source)) as stream:
+def read_file(path: str) -> Code:
+    """The content decides the format, and "-" is standard input."""
+    with about(path), opened(path) as stream:
         return read_code(stream)
 
 

@@ -1,18 +1,12 @@
 """Violations of many small dense codes at once."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Float, Inexact
 
-from .arrays import abs_squared, einsum, matmul, take
-from .edits import deletion_images
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, Float, Inexact
+from .arrays import Array, abs_squared, einsum, matmul, take
+from .edits import deletion_table
 
 
 def dense_deletion_violations(
@@ -22,9 +16,7 @@ def dense_deletion_violations(
     batch, dimension, words = states.shape
     symbol, position = np.divmod(np.arange(levels * length)[:, None], length)
     entries = np.arange(dimension * words, dtype=np.int32).reshape(dimension, words)
-    table = (
-        deletion_images(entries, position, symbol, length, levels).swapaxes(0, 1).reshape(dimension * len(symbol), -1)
-    )
+    table = entries[:, deletion_table(position, symbol, length, levels)].reshape(dimension * len(symbol), -1)
     flat = states.reshape(batch, -1)
 
     def product(first: Array, second: Array) -> Array:

@@ -4,20 +4,16 @@ Candidates lie along the last axis, so that every comparison is a vector instruc
 passes, because XLA stops vectorising once it fuses them.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial, reduce
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, Bool, Float, Int
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int, Integer
 
 PADDING = -1
 # XLA vectorises written-out comparisons better than a loop over them, but compiles them slowly.
@@ -27,7 +23,7 @@ _MOST_WRITTEN_OUT = 800
 class Images(NamedTuple):
     """`keys` numbers each word's image under each operator. `factors` bring the ratios to a common denominator."""
 
-    keys: Int[Array, "A K M B"]
+    keys: Integer[Array, "A K M B"]
     factors: Int[Array, "K B"]
     sizes: Int[Array, "K B"]
     malformed: Bool[Array, " B"]
@@ -48,7 +44,7 @@ def _holding(largest: int, signed: bool) -> np.dtype:
     return np.dtype(np.min_scalar_type(-largest - 1 if signed else largest).name)
 
 
-def by_position(words: Int[Array, "B K M n"], levels: int) -> Int[Array, "n K M B"]:
+def by_position(words: Integer[Array, "B K M n"], levels: int) -> Int[Array, "n K M B"]:
     """Symbols that are out of range stay so, however narrow the type."""
     limits = jnp.iinfo(words.dtype)
     narrow = words.clip(max(limits.min, PADDING - 1), min(limits.max, levels)).astype(_holding(levels, signed=True))

@@ -2,10 +2,10 @@
 
 import math
 
-from .arrays import AnyArray, namespace
+from .arrays import Scalar, namespace
 
 
-def binomial(q: AnyArray, length: int, t: int) -> AnyArray:
+def binomial(q: Scalar, length: int, t: int) -> Scalar:
     """C(n, t) q^t (1 - q)^(n - t), through logarithms so that no factor overflows."""
     xp = namespace(q)
     if t > length:

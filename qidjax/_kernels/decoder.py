@@ -1,21 +1,20 @@
 """The pieces of the Knill-Laflamme decoder."""
 
-from __future__ import annotations
-
+import math
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool, Float, Inexact, Int
 
-from .arrays import AnyArray, abs_squared, common, matmul, multiply, namespace
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, Inexact
+from .arrays import Array, abs_squared, common, einsum, matmul, multiply, namespace
 
 
-def gram_schmidt(mu: AnyArray, thresholds: AnyArray) -> tuple[AnyArray, AnyArray]:
+def gram_schmidt(
+    mu: Inexact[Array, "A A"], thresholds: Float[Array, " A"]
+) -> tuple[Inexact[Array, "A A"], Bool[Array, " A"]]:
     """Orthonormalise the errors in order, from their overlaps alone: u_k = sum_a c[k, a] A_a|i>.
 
     Returns c and which errors gave a new vector. An error whose pivot is not above its threshold is skipped. The
@@ -26,7 +25,7 @@ def gram_schmidt(mu: AnyArray, thresholds: AnyArray) -> tuple[AnyArray, AnyArray
     index = xp.arange(size)
     mu, thresholds = common(mu, thresholds)
 
-    def add_row(rows: AnyArray, a: AnyArray) -> AnyArray:
+    def add_row(rows: Any, a: Any) -> Any:
         vector = (index == a).astype(mu.dtype)
         # A second pass removes what rounding left of the earlier vectors.
         for _ in range(2):
@@ -49,33 +48,34 @@ def gram_schmidt(mu: AnyArray, thresholds: AnyArray) -> tuple[AnyArray, AnyArray
     return rows[order], kept[order]
 
 
-@jax.jit
 def outcome_amplitudes(
-    basis: Inexact[Array, "outcome K word"], states: Inexact[Array, "*batch word"]
+    basis: Inexact[Array, "*stack outcome K word"], states: Inexact[Array, "*batch word"]
 ) -> Inexact[Array, "*batch outcome K"]:
-    """<u_k^i|state>."""
-    return jnp.einsum("kix,...x->...ki", basis.conj(), states, precision="highest")
+    """<u_k^i|state>. A stack of bases takes states whose first axis is that of the stack."""
+    *stack, outcomes, dimension, words = basis.shape
+    # Conjugating the states spares a copy of the basis.
+    kets = states.reshape(*stack, math.prod(states.shape[len(stack) : -1]), words).conj()
+    amplitudes = matmul(kets, basis.reshape(*stack, outcomes * dimension, words).swapaxes(-1, -2)).conj()
+    return amplitudes.reshape(*states.shape[:-1], outcomes, dimension)
 
 
-stacked_outcome_amplitudes = jax.jit(jax.vmap(outcome_amplitudes))
-
-
-@jax.jit
 def project(
-    basis: Inexact[Array, "outcome K word"], states: Inexact[Array, "*batch word"]
+    basis: Inexact[Array, "outcome K word"], states: Inexact[Array, "*batch word"], outcome: int | Int[Array, ""] | None
 ) -> Inexact[Array, "*batch word"]:
-    """Project on the span of all of `basis`."""
-    return jnp.einsum("...ki,kix->...x", outcome_amplitudes(basis, states), basis, precision="highest")
+    """M_k|state>; for None, the projection on what no outcome covers."""
+    own = basis if outcome is None else namespace(basis, outcome).asarray(basis)[outcome][None]
+    covered = einsum("...ki,kix->...x", outcome_amplitudes(own, states), own)
+    return common(states, covered)[0] - covered if outcome is None else covered
 
 
-@jax.jit
 def rotate_to_front(
-    vectors: Inexact[Array, "K word"], states: Inexact[Array, "*batch word"]
+    basis: Inexact[Array, "outcome K word"], states: Inexact[Array, "*batch word"], outcome: int | Int[Array, ""]
 ) -> Inexact[Array, "*batch word"]:
-    """Apply a unitary with vectors[i] -> |0...0 i>: one Householder reflection and one phase for each i."""
+    """Apply a unitary with u_k^i -> |0...0 i>: one Householder reflection and one phase for each i."""
+    vectors, states = common(jnp.asarray(basis)[outcome], states)
     rows = jnp.concatenate([vectors, states.reshape(-1, states.shape[-1])])
 
-    def reflect(i: Array, rows: Array) -> Array:
+    def reflect(i: jax.Array, rows: jax.Array) -> jax.Array:
         entry = rows[i, i]
         phase = jnp.where(entry == 0, 1, jnp.sign(entry))
         # Adding rather than subtracting the target keeps the mirror's norm away from zero.

@@ -1,14 +1,15 @@
 """Deletions in the Dicke basis. A Dicke state is named by its symbol counts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Inexact, Int, Shaped
 
-from .arrays import AnyArray, multiply
+from .arrays import Array, multiply
 from .words import row_keys
 
 
@@ -27,23 +28,64 @@ def symbol_counts(length: int, levels: int) -> np.ndarray:
     return np.diff(bars, axis=1, prepend=-1, append=length + levels - 1) - 1
 
 
+def falling_factorials(
+    counts: Int[np.ndarray, "state l"], lost: Int[np.ndarray, "error l"]
+) -> Shaped[np.ndarray, "error state"]:
+    """prod_s c_s (c_s - 1) ... (c_s - e_s + 1), in Python's integers, which cannot overflow."""
+    result = np.ones((len(lost), len(counts)), object)
+    for own, taken in zip(counts.T, lost.T, strict=True):
+        factors = (own - np.arange(-1, taken.max())[:, None]).clip(0).astype(object)
+        factors[0] = 1
+        result *= factors.cumprod(axis=0)[taken]
+    return result
+
+
+class Shift(NamedTuple):
+    """The pairs of merged deletions (e, e') with one difference, and the Dicke states (c, c') that they bring together.
+
+    With `common` = min(e, e'), a pair's entry is sum conj(x[c]) x[c'] sqrt(`ways`) falling_factorials(`rest`, common)
+    times a constant. Over the pairs, those last factors span the polynomials in c of degree sum(common).
+    """
+
+    first: Int[np.ndarray, " pair"]
+    second: Int[np.ndarray, " pair"]
+    common: Int[np.ndarray, "pair l"]
+    bra: Int[np.ndarray, " term"]
+    ket: Int[np.ndarray, " term"]
+    rest: Int[np.ndarray, "term l"]
+    ways: Shaped[np.ndarray, " term"]
+
+
+def shifts(support: tuple[tuple[int, ...], ...], t: int) -> Iterator[Shift]:
+    """Those that bring any states together, and of e - e' and e' - e only one."""
+    counts = np.array(support)
+    errors = symbol_counts(t, counts.shape[1])
+    first, second = np.triu_indices(len(errors))
+    difference = np.unique(row_keys(errors[first] - errors[second]), return_inverse=True)[1]
+    order = np.argsort(difference, kind="stable")
+    for pairs in np.split(order, np.flatnonzero(np.diff(difference[order])) + 1):
+        step = errors[first[pairs[0]]] - errors[second[pairs[0]]]
+        partners = find_rows(counts, counts - step)
+        bra = np.flatnonzero(partners < len(counts))
+        if len(bra):
+            ket, ahead, behind = partners[bra], step.clip(0), (-step).clip(0)
+            ways = falling_factorials(counts[bra], ahead[None]) * falling_factorials(counts[ket], behind[None])
+            yield Shift(
+                first[pairs], second[pairs], errors[first[pairs]] - ahead, bra, ket, counts[bra] - ahead, ways[0]
+            )
+
+
 class DeletionTable(NamedTuple):
     """Entry m: deleting the counts `error[m]` takes Dicke state `source[m]` to the state numbered `target[m]`.
 
-    The merged operator does so with amplitude sqrt(ways[m] / total), the root of a hypergeometric probability.
-    `ways` holds Python integers, which cannot overflow.
+    The merged operator does so with the root of a hypergeometric probability as its amplitude.
     """
 
-    error: np.ndarray
-    source: np.ndarray
-    target: np.ndarray
-    ways: np.ndarray
-    total: int
+    error: Int[np.ndarray, " m"]
+    source: Int[np.ndarray, " m"]
+    target: Int[np.ndarray, " m"]
+    probabilities: Float[np.ndarray, " m"]
     shape: tuple[int, int]
-
-    @property
-    def probabilities(self) -> np.ndarray:
-        return (self.ways / self.total).astype(float)
 
 
 @lru_cache(maxsize=4)
@@ -52,12 +94,13 @@ def deletion_table(support: tuple[tuple[int, ...], ...], t: int) -> DeletionTabl
     errors = symbol_counts(t, counts.shape[1])
     error, source = np.nonzero((errors[:, None] <= counts[None]).all(axis=2))
     targets, target = np.unique(row_keys(counts[source] - errors[error]), return_inverse=True)
-    ways = np.frompyfunc(math.comb, 2, 1)(counts[source], errors[error]).prod(axis=1)
-    return DeletionTable(error, source, target, ways, math.comb(sum(support[0]), t), (len(errors), len(targets)))
+    orders = np.array([multinomial(lost) for lost in errors.tolist()], object)
+    ways = falling_factorials(counts, errors)[error, source] * orders[error]
+    probabilities = (ways / math.perm(sum(support[0]), t)).astype(float)
+    return DeletionTable(error, source, target, probabilities, (len(errors), len(targets)))
 
 
-def deletion_images(amplitudes: AnyArray, table: DeletionTable) -> AnyArray:
-    """(K, support) -> (A, K, targets)."""
+def deletion_images(amplitudes: Inexact[Array, "K support"], table: DeletionTable) -> Inexact[Array, "A K target"]:
     source, factor = np.zeros(table.shape, np.int32), np.zeros(table.shape)
     source[table.error, table.target] = table.source
     factor[table.error, table.target] = np.sqrt(table.probabilities)

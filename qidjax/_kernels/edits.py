@@ -1,49 +1,93 @@
 """Deleting and inserting qudits in dense states."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from jaxtyping import Inexact, Int
 
-from .arrays import AnyArray, einsum, namespace, take
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, Inexact
+from .arrays import Array, einsum, namespace, take
 
 
-def delete(state: Inexact[Array, "left level right"], phi: Inexact[Array, " level"]) -> Inexact[Array, "left right"]:
-    """Apply D_{p,phi}. The three-axis view keeps compile time independent of the tensor's rank."""
-    return einsum("xsy,s->xy", state, phi.conj())
+def delete(state: Inexact[Array, "*word"], phi: Inexact[Array, " l"], position: int) -> Inexact[Array, "*shorter"]:
+    """D_{p,phi} on a tensor. The three-axis view keeps compile time independent of its rank."""
+    view = state.reshape(len(phi) ** position, len(phi), -1)
+    return einsum("xsy,s->xy", view, phi.conj()).reshape(state.shape[1:])
 
 
-def insert(state: Inexact[Array, "left right"], phi: Inexact[Array, " level"]) -> Inexact[Array, "left level right"]:
-    """Apply I_{p,phi}."""
-    return einsum("xy,s->xsy", state, phi)
+def insert(state: Inexact[Array, "*word"], phi: Inexact[Array, " l"], position: int) -> Inexact[Array, " l *word"]:
+    """I_{p,phi} on a tensor."""
+    return einsum("xy,s->xsy", state.reshape(len(phi) ** position, -1), phi).reshape(len(phi), *state.shape)
 
 
-def with_digit(word: AnyArray, digit: AnyArray, place_value: AnyArray, levels: int) -> AnyArray:
-    """The number of the word that has `digit` put in at `place_value`."""
-    return (word // place_value * levels + digit) * place_value + word % place_value
+def defined_deletions(states: Inexact[Array, "K word"], place: list[int], levels: int) -> Inexact[Array, "b K out"]:
+    """The definition, for one set of positions and every word b of symbols: contract <b| with those axes."""
+    images = states[None]
+    for done, position in enumerate(place):
+        view = images.reshape(levels**done, len(states) * levels ** (position - done), levels, -1)
+        images = einsum("axsy,bs->abxy", view, np.eye(levels))
+    return images.reshape(levels ** len(place), len(states), -1)
 
 
-def _table_namespace(states: AnyArray, entries: int) -> Any:
+def defined_insertions(states: Inexact[Array, "K word"], place: list[int], levels: int) -> Inexact[Array, "b K out"]:
+    """The same for insertions: the product with |b> on new axes at those positions of the output."""
+    images = states[None]
+    for done, position in enumerate(place):
+        images = einsum(
+            "axy,bs->abxsy", images.reshape(levels**done, len(states) * levels**position, -1), np.eye(levels)
+        )
+    return images.reshape(levels ** len(place), len(states), -1)
+
+
+def with_symbols(
+    words: Int[Array, "..."],
+    gaps: Int[np.ndarray, "... t"],
+    symbols: Int[np.ndarray, "... t"],
+    length: int,
+    levels: int,
+) -> Any:
+    """The numbers of words of `length` digits once each symbol is put in behind `gaps` of those digits."""
+    xp, count = namespace(words), gaps.shape[-1]
+    words = words + xp.zeros(gaps.shape[:-1], words.dtype)
+    for step in reversed(range(count)):
+        place_value = xp.asarray(levels ** (length - gaps[..., step] + count - 1 - step), words.dtype)
+        symbol = xp.asarray(symbols[..., step], words.dtype)
+        words = (words // place_value * levels + symbol) * place_value + words % place_value
+    return words
+
+
+def _table_namespace(states: Array, entries: int) -> Any:
     """A small index table compiles fastest as a constant; a large one is better computed in the program."""
     return np if entries <= 2**18 else namespace(states)
 
 
-def deletion_images(states: AnyArray, places: np.ndarray, symbols: np.ndarray, length: int, levels: int) -> AnyArray:
-    """D_a|state> for the operators that remove `symbols[a]` at `places[a]`: (states, l^n) -> (A, states, l^(n-t))."""
+def deletion_table(
+    places: Int[np.ndarray, "A t"], symbols: Int[np.ndarray, "A t"], length: int, levels: int, xp: Any = np
+) -> Int[Array, "A out"]:
+    """The input word that each operator takes to each output word."""
     count = places.shape[1]
-    xp = _table_namespace(states, len(places) * levels ** (length - count))
-    source = xp.arange(levels ** (length - count))[None]
-    for step in reversed(range(count)):
-        place_value = xp.asarray(levels ** (length - 1 - places[:, step, None]), source.dtype)
-        source = with_digit(source, xp.asarray(symbols[:, step, None], source.dtype), place_value, levels)
-    return take(states, source, 1).swapaxes(0, 1)
+    gaps = places - np.arange(count)
+    return with_symbols(xp.arange(levels ** (length - count)), gaps[:, None], symbols[:, None], length - count, levels)
 
 
-def insertion_images(states: AnyArray, places: np.ndarray, symbols: np.ndarray, length: int, levels: int) -> AnyArray:
+def deletion_images(
+    states: Inexact[Array, "K word"],
+    places: Int[np.ndarray, "A t"],
+    symbols: Int[np.ndarray, "A t"],
+    length: int,
+    levels: int,
+) -> Inexact[Array, "A K out"]:
+    """D_a|state> for the operators that remove `symbols[a]` at `places[a]`."""
+    xp = _table_namespace(states, len(places) * levels ** (length - places.shape[1]))
+    return take(states, deletion_table(places, symbols, length, levels, xp), 1).swapaxes(0, 1)
+
+
+def insertion_images(
+    states: Inexact[Array, "K word"],
+    places: Int[np.ndarray, "A t"],
+    symbols: Int[np.ndarray, "A t"],
+    length: int,
+    levels: int,
+) -> Inexact[Array, "A K out"]:
     """I_a|state> for the operators whose output has `symbols[a]` at `places[a]`."""
     count = places.shape[1]
     xp = _table_namespace(states, len(places) * levels ** (length + count))
@@ -56,7 +100,9 @@ def insertion_images(states: AnyArray, places: np.ndarray, symbols: np.ndarray, 
     return namespace(states).where(matches, take(states, source, 1), 0).swapaxes(0, 1)
 
 
-def local_images(states: AnyArray, operators: AnyArray, length: int) -> AnyArray:
+def local_images(
+    states: Inexact[Array, "K word"], operators: Inexact[Array, "each l l"], length: int
+) -> Inexact[Array, "A K word"]:
     """Every product of one operator for each site, the first site's choice most significant."""
     count, levels, _ = operators.shape
     images = states[None]

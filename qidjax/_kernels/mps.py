@@ -1,24 +1,19 @@
 """Gram tensors of matrix product states, with the state never expanded.
 
-`sites` is (n, bond, l, bond), zero-padded to one bond dimension. The logical index is the first K values of the
-first left bond, and the last right bond uses its first value only.
+Stacked, `sites` is (n, bond, l, bond), zero-padded to one bond dimension. The logical index is the first K values of
+the first left bond, and the last right bond uses its first value only.
 """
 
-from __future__ import annotations
-
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import opt_einsum
 from jax import lax
+from jaxtyping import Inexact, Int
 
-from .arrays import einsum
-
-if TYPE_CHECKING:
-    from jaxtyping import Array, Inexact, Int
+from .arrays import Array, common, einsum, multiply, namespace
 
 _TRANSFER = "xsu,ysv,uv->xy"
 # The sweep carries only the environments that exist so far, in this many steps of size.
@@ -36,7 +31,6 @@ def _end(sites: Array) -> Array:
     return jnp.zeros((sites.shape[-1],) * 2, sites.dtype).at[0, 0].set(1)
 
 
-@jax.jit
 def right_environments(sites: Inexact[Array, "n bond l bond"]) -> Inexact[Array, "n+1 bond bond"]:
     """Entry p is the overlap of sites p and beyond with themselves; entry 0 starts with <i|j>."""
 
@@ -46,7 +40,10 @@ def right_environments(sites: Inexact[Array, "n bond l bond"]) -> Inexact[Array,
     return jnp.concatenate([lax.scan(step, _end(sites), sites, reverse=True)[1], _end(sites)[None]])
 
 
-@jax.jit
+def overlaps(sites: Inexact[Array, "n bond l bond"], dimension: int) -> Inexact[Array, "K K"]:
+    return right_environments(sites)[0, :dimension, :dimension]
+
+
 def site_scales(sites: Inexact[Array, "n bond l bond"]) -> Inexact[Array, " n"]:
     """Factors for the sites that keep every right environment at trace one, however long the chain."""
 
@@ -55,10 +52,9 @@ def site_scales(sites: Inexact[Array, "n bond l bond"]) -> Inexact[Array, " n"]:
         size = jnp.where(grown.trace().real > 0, grown.trace().real, 1)
         return grown / size.astype(grown.dtype), size**-0.5
 
-    return lax.scan(step, _end(sites), sites, reverse=True)[1]
+    return lax.scan(step, _end(sites), lax.stop_gradient(sites), reverse=True)[1]
 
 
-@partial(jax.jit, static_argnames="dimension")
 def deletion_gram(sites: Inexact[Array, "n bond l bond"], dimension: int) -> Inexact[Array, "A A K K"]:
     """One deletion, all pairs of positions in O(n^2 bond^3).
 
@@ -100,7 +96,6 @@ def deletion_gram(sites: Inexact[Array, "n bond l bond"], dimension: int) -> Ine
     return gram.transpose(2, 0, 3, 1, 4, 5).reshape(levels * length, levels * length, dimension, dimension)
 
 
-@jax.jit
 def delete_site(
     sites: Inexact[Array, "n bond l bond"], position: Int[Array, ""], symbol: Int[Array, ""]
 ) -> Inexact[Array, "n-1 bond l bond"]:
@@ -114,7 +109,6 @@ def delete_site(
     return rest.at[at].set(absorbed)
 
 
-@jax.jit
 def insert_site(
     sites: Inexact[Array, "n bond l bond"], position: Int[Array, ""], symbol: Int[Array, ""]
 ) -> Inexact[Array, "n+1 bond l bond"]:
@@ -124,7 +118,6 @@ def insert_site(
     return sites[jnp.where(index <= position, index, index - 1).clip(max=len(sites) - 1)].at[position].set(new)
 
 
-@partial(jax.jit, static_argnames=("inserts", "dimension"))
 def edited_gram(
     sites: Inexact[Array, "n bond l bond"],
     positions: Int[Array, "A edit"],
@@ -144,10 +137,34 @@ def edited_gram(
 
     @jax.checkpoint
     def row(bra: Array) -> Array:
-        def step(environments: Array, pair: tuple[Array, Array]) -> tuple[Array, None]:
+        def step(environments: Any, pair: tuple[Array, Array]) -> tuple[Any, None]:
             return einsum("xsu,bysv,buv->bxy", pair[0].conj(), pair[1], environments), None
 
         ends = jnp.broadcast_to(_end(sites), (len(positions), *_end(sites).shape))
         return lax.scan(step, ends, (bra, images), reverse=True)[0][:, :dimension, :dimension]
 
     return lax.map(row, images.swapaxes(0, 1))
+
+
+def stack(sites: list[Inexact[Array, "_left l _right"]]) -> Inexact[Array, "n bond l bond"]:
+    bond, xp = max(len(site) for site in sites), namespace(*sites)
+    return xp.stack([xp.pad(x, ((0, bond - x.shape[0]), (0, 0), (0, bond - x.shape[2]))) for x in common(*sites)])
+
+
+def expand(sites: list[Inexact[Array, "_left l _right"]]) -> Inexact[Array, "K word"]:
+    """From both ends to the middle, so that no bond rides on a vector of nearly full length."""
+    middle, dimension = len(sites) // 2, len(sites[0])
+    left, right = np.eye(dimension), np.ones((1, 1))
+    for site in sites[:middle]:
+        left = einsum("wx,xsy->wsy", left, site).reshape(-1, site.shape[2])
+    for site in reversed(sites[middle:]):
+        right = einsum("xsy,yw->xsw", site, right).reshape(site.shape[0], -1)
+    return einsum("vx,xw->vw", left, right).reshape(dimension, -1)
+
+
+def rescale(sites: list[Inexact[Array, "_left l _right"]], scales: Inexact[Array, " n"]) -> list[Array]:
+    return [multiply(site, scales[p]) for p, site in enumerate(sites)]
+
+
+def combine(first: Inexact[Array, "K l right"], matrix: Inexact[Array, "K K"]) -> Inexact[Array, "K l right"]:
+    return einsum("ij,isx->jsx", matrix, first)

@@ -8,6 +8,9 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Inexact, Int, Integer, Shaped
+
+from .residuals import SparseGram
 
 _HASH_CHUNK = 2**16
 
@@ -20,7 +23,7 @@ class _Runs(NamedTuple):
     stop: np.ndarray
 
 
-def row_keys(words: np.ndarray) -> np.ndarray:
+def row_keys(words: Integer[np.ndarray, "W n"]) -> np.ndarray:
     """Each word as one comparable value."""
     if not words.shape[1]:
         return np.zeros(len(words), np.uint8)
@@ -28,9 +31,13 @@ def row_keys(words: np.ndarray) -> np.ndarray:
 
 
 def single_deletion_gram(
-    words: np.ndarray, owners: np.ndarray, amplitudes: np.ndarray | None, levels: int, dimension: int
-) -> np.ndarray:
-    """(l n, l n, K, K): the sizes |Delta_{p,b}(A_i) & Delta_{q,c}(A_j)|, or the overlaps if there are amplitudes."""
+    words: Integer[np.ndarray, "W n"],
+    owners: Int[np.ndarray, " W"],
+    amplitudes: Inexact[np.ndarray, " W"] | None,
+    levels: int,
+    dimension: int,
+) -> Shaped[np.ndarray, "A A K K"]:
+    """The sizes |Delta_{p,b}(A_i) & Delta_{q,c}(A_j)|, or the overlaps if there are amplitudes."""
     length = words.shape[1]
     begins = np.ones(words.shape, bool)
     np.not_equal(words[:, 1:], words[:, :-1], out=begins[:, 1:])
@@ -126,8 +133,12 @@ def _groups_are_real(words: np.ndarray, runs: _Runs, colliding: np.ndarray, grou
 
 
 def gram_of_word_images(
-    images: np.ndarray, rows: np.ndarray, amplitudes: np.ndarray | None, operators: int, dimension: int
-) -> np.ndarray:
+    images: Integer[np.ndarray, "image n"],
+    rows: Int[np.ndarray, " image"],
+    amplitudes: Inexact[np.ndarray, " image"] | None,
+    operators: int,
+    dimension: int,
+) -> Shaped[np.ndarray, "A A K K"]:
     """The Gram tensor from a list of every image word and its row a * K + i: any edit, by a sparse product."""
     from scipy.sparse import csr_array
 
@@ -135,3 +146,70 @@ def gram_of_word_images(
     values = np.ones(len(rows), np.int64) if amplitudes is None else amplitudes
     matrix = csr_array((values, (rows, columns)), shape=(operators * dimension, len(distinct)))
     return (matrix.conj() @ matrix.T).toarray().reshape(operators, dimension, operators, dimension).swapaxes(1, 2)
+
+
+class Meetings(NamedTuple):
+    """Images sorted so that equal ones stand together: their order, and where each group starts and its size."""
+
+    order: Int[np.ndarray, " image"]
+    starts: Int[np.ndarray, " group"]
+    sizes: Int[np.ndarray, " group"]
+
+    @classmethod
+    def of(cls, images: Integer[np.ndarray, "image n"], levels: int) -> "Meetings":
+        fits = levels ** images.shape[1] < 2**63
+        keys = images @ levels ** np.arange(images.shape[1], dtype=np.int64) if fits else row_keys(images)
+        order = np.argsort(keys)
+        starts = np.flatnonzero(np.concatenate([[True], keys[order[1:]] != keys[order[:-1]]]))
+        return cls(order, starts, np.diff(starts, append=len(order)))
+
+    @property
+    def pair_count(self) -> int:
+        return int((self.sizes**2).sum())
+
+    def pairs(self) -> tuple[Int[np.ndarray, " pair"], Int[np.ndarray, " pair"]]:
+        """Every ordered pair of equal images, each image with itself too."""
+        partners = np.repeat(self.sizes, self.sizes)
+        offsets = np.repeat(partners.cumsum() - partners - np.repeat(self.starts, self.sizes), partners)
+        return np.repeat(self.order, partners), self.order[np.arange(len(offsets)) - offsets]
+
+
+def sparse_word_gram(
+    meetings: Meetings,
+    operators: Int[np.ndarray, " image"],
+    owners: Int[np.ndarray, " image"],
+    amplitudes: Inexact[np.ndarray, " image"] | None,
+    dimension: int,
+) -> SparseGram:
+    """The Gram tensor at a cost that follows the images that meet, however many operators and codewords there are."""
+    bra, ket = meetings.pairs()
+    count = int(operators.max()) + 1
+    listed, pairs = _numbered(operators[bra] * count + operators[ket], count**2)
+    values = None if amplitudes is None else amplitudes[bra].conj() * amplitudes[ket]
+    rows, columns = owners[bra], owners[ket]
+    same = rows == columns
+    diagonal = _sums(
+        pairs[same] * dimension + rows[same], None if values is None else values[same], len(listed) * dimension
+    )
+    entries, entry = np.unique(
+        (pairs[~same] * dimension + rows[~same]) * dimension + columns[~same], return_inverse=True
+    )
+    rest = _sums(entry, None if values is None else values[~same], len(entries))
+    pairs, rows, columns = np.unravel_index(entries, (len(listed), dimension, dimension))
+    return SparseGram(listed // count, listed % count, diagonal.reshape(-1, dimension), pairs, rows, columns, rest)
+
+
+def _numbered(
+    keys: Int[np.ndarray, " key"], bound: int
+) -> tuple[Int[np.ndarray, " distinct"], Int[np.ndarray, " key"]]:
+    """The distinct keys and each key's place among them, by a table where that is smaller than the sorting."""
+    if bound > 4 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_present = np.bincount(keys) > 0
+    return np.flatnonzero(is_present), (is_present.cumsum() - 1)[keys]
+
+
+def _sums(index: Int[np.ndarray, " term"], values: Inexact[np.ndarray, " term"] | None, size: int) -> np.ndarray:
+    if values is None or np.isrealobj(values):
+        return np.bincount(index, values, size)
+    return np.bincount(index, values.real, size) + 1j * np.bincount(index, values.imag, size)

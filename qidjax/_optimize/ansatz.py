@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._codes.code import Code
+from .._channels.operators import Operators
+from .._codes.code import Code, code_of
 from .._codes.dense import DenseCode
 from .._codes.mps import MPSCode
-from .._codes.symmetric import SymmetricCode
-from .._kernels.arrays import AnyArray, common
-from .._kernels.dicke import find_rows, symbol_counts
+from .._codes.symmetric import Symmetric
+from .._kernels.arrays import Array, common
+from .._kernels.dicke import deletion_images, find_rows, symbol_counts
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,20 @@ class Ansatz(ABC):
         """The arrays that make up a code."""
 
     @abstractmethod
-    def _build(self, arrays: list[AnyArray]) -> Code: ...
+    def _build(self, arrays: list[Array]) -> Code: ...
 
     @abstractmethod
     def arrays_of(self, code: Code) -> list[np.ndarray]: ...
+
+    def image_maps(self, operators: Operators) -> np.ndarray | None:
+        """(A, amplitudes of a codeword, output), if the images are linear in the vector."""
+        return None
 
     @property
     def size(self) -> int:
         return sum(map(math.prod, self.shapes)) * (1 + self.is_complex)
 
-    def code(self, vector: AnyArray) -> Code:
+    def code(self, vector: Array) -> Code:
         if self.is_complex:
             real, imaginary, unit = common(*vector.reshape(2, -1), np.array(1j))
             vector = real + unit * imaginary
@@ -66,11 +71,15 @@ class DenseAnsatz(Ansatz):
     def shapes(self) -> list[tuple[int, ...]]:
         return [(self.dimension, self.levels**self.length)]
 
-    def _build(self, arrays: list[AnyArray]) -> Code:
+    def _build(self, arrays: list[Array]) -> Code:
         return DenseCode(arrays[0].reshape(self.dimension, *(self.levels,) * self.length))
 
     def arrays_of(self, code: Code) -> list[np.ndarray]:
-        return [code.to_dense()._states()]
+        return [code.to_dense().codewords.reshape(self.dimension, -1)]
+
+    def image_maps(self, operators: Operators) -> np.ndarray:
+        images = operators.images(np.eye(self.levels**self.length))
+        return np.asarray(operators.unweighted(images, sides=1)[operators.support()])
 
 
 class SymmetricAnsatz(Ansatz):
@@ -82,12 +91,18 @@ class SymmetricAnsatz(Ansatz):
     def counts(self) -> np.ndarray:
         return symbol_counts(self.length, self.levels)
 
-    def _build(self, arrays: list[AnyArray]) -> Code:
-        return SymmetricCode._from_arrays(tuple(map(tuple, self.counts.tolist())), arrays[0])
+    def _build(self, arrays: list[Array]) -> Code:
+        return code_of(Symmetric(tuple(map(tuple, self.counts.tolist())), arrays[0]))
 
     def arrays_of(self, code: Code) -> list[np.ndarray]:
         symmetric = code.to_symmetric()
         return [np.pad(symmetric.amplitudes, ((0, 0), (0, 1)))[:, find_rows(np.array(symmetric.counts), self.counts)]]
+
+    def image_maps(self, operators: Operators) -> np.ndarray | None:
+        if not operators.is_merged:
+            return None
+        basis = Symmetric(tuple(map(tuple, self.counts.tolist())), np.eye(len(self.counts)))
+        return np.asarray(deletion_images(basis.amplitudes, basis.table(self.length - operators.out_length)))
 
 
 @dataclass(frozen=True)
@@ -103,7 +118,7 @@ class MPSAnsatz(Ansatz):
             bonds.append(min(wanted, bonds[-1] * self.levels, self.levels ** (self.length - p)))
         return [(left, self.levels, right) for left, right in zip(bonds, bonds[1:], strict=False)]
 
-    def _build(self, arrays: list[AnyArray]) -> Code:
+    def _build(self, arrays: list[Array]) -> Code:
         return MPSCode(arrays)
 
     def arrays_of(self, code: Code) -> list[np.ndarray]:

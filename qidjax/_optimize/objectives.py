@@ -5,18 +5,17 @@ from functools import cached_property, lru_cache
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from .._channels.channel import Channel
 from .._channels.operators import Operators
-from .._codes.code import Code
-from .._codes.dense import DenseCode
-from .._correction.gram import sectors_of
+from .._codes.code import form_of
+from .._codes.representation import Representation
+from .._correction.gram import errors_on
 from .._correction.measures import fidelity
 from .._correction.theorem import is_unrestricted, sufficient_deletions
-from .._kernels.arrays import AnyArray, multiply, take
-from .._kernels.gram import as_matrix, gram_of_images, kl_residual
-from .._memory import require_memory
+from .._kernels.arrays import Array, multiply, take
+from .._kernels.gram import as_matrix, kl_residual
+from .._runtime.memory import require_memory
 from .ansatz import Ansatz
 
 # Heavy enough that shrinking the codewords is no cheap way to shrink the rest.
@@ -31,21 +30,21 @@ class Problem:
     channel: Channel
 
     @cached_property
-    def example(self) -> Code:
+    def example(self) -> Representation:
         require_memory(400 * self.ansatz.size, "searching over this many amplitudes", 'try ansatz "symmetric" or "mps"')
-        return self.ansatz.code(np.ones(self.ansatz.size))
+        return form_of(self.ansatz.code(np.ones(self.ansatz.size)))
 
     @cached_property
-    def sectors(self) -> list[Operators]:
-        sectors = []
-        for sector in sectors_of(self.example, self.channel):
-            deletions = sufficient_deletions(self.example, sector)
-            sectors.append(deletions if deletions and is_unrestricted(sector) else sector)
-        return sectors
+    def errors(self) -> list[Operators]:
+        groups = []
+        for operators in errors_on(self.example, self.channel):
+            deletions = sufficient_deletions(self.example, operators)
+            groups.append(deletions if deletions and is_unrestricted(operators) else operators)
+        return groups
 
     @property
     def residual_count(self) -> int:
-        rows = sum((sector.count * self.ansatz.dimension) ** 2 for sector in self.sectors)
+        rows = sum((operators.count * self.ansatz.dimension) ** 2 for operators in self.errors)
         return rows if self.ansatz.is_complex else rows // 2 + 1
 
     @property
@@ -56,18 +55,16 @@ class Problem:
     @property
     def working_bytes(self) -> int:
         """Roughly what one evaluation of the residuals and their derivative holds."""
-        dense = isinstance(self.example, DenseCode)
-        images = sum(sector.image_entries(self.ansatz.dimension) for sector in self.sectors) if dense else 0
+        dense = self.example.is_expanded
+        images = sum(operators.image_entries(self.ansatz.dimension) for operators in self.errors) if dense else 0
         return 48 * (self.residual_count + images + 16 * self.ansatz.size)
 
     def residuals(self, vector: Array) -> Array:
         """The unweighted KL residual and <i|j> - delta_ij: quadratic in the amplitudes, and zero at an exact code."""
-        code = self.ansatz.code(vector)
-        parts = [OVERLAP_WEIGHT * real_entries(code._overlaps() - np.eye(code.dimension))]
-        for sector in self.sectors:
-            # The blocked kernel has no forward derivative, which a Jacobian needs.
-            plain = gram_of_images(sector.images(code._states())) if isinstance(code, DenseCode) else code._gram(sector)
-            residual, support = kl_residual(sector.unweighted(plain)), sector.support()
+        form = form_of(self.ansatz.code(vector))
+        parts = [OVERLAP_WEIGHT * real_entries(form.overlaps() - np.eye(form.dimension))]
+        for operators in self.errors:
+            residual, support = kl_residual(operators.unweighted(form.gram(operators))), operators.support()
             if not support.all():
                 residual = residual[support][:, support]
             parts.append(real_entries(as_matrix(residual)))
@@ -79,7 +76,7 @@ class Problem:
         return 1 - fidelity(self.ansatz.code(vector), self.channel)
 
 
-def real_entries(hermitian: AnyArray) -> AnyArray:
+def real_entries(hermitian: Array) -> Array:
     """Independent real numbers with the matrix's Frobenius norm."""
     if jnp.iscomplexobj(hermitian):
         return (hermitian.real + hermitian.imag).reshape(-1)

@@ -9,14 +9,12 @@ import numpy as np
 
 from .._channels.channel import Channel, as_channel, fingerprint
 from .._channels.edits import Deletion
-from .._codes.code import Code, as_code
-from .._codes.mps import MPSCode
-from .._codes.symmetric import SymmetricCode
+from .._codes.code import Code, as_code, form_of
 from .._correction.measures import fidelity
 from .._correction.verdict import DEFAULT_TOLERANCE, as_tolerance, require_concrete, verify
 from .._errors import InputError, TooLargeError, one_of, positive_seconds, shorten, whole_number
-from .._kernels.arrays import double_precision
-from .._memory import require_memory
+from .._runtime.memory import require_memory
+from .._runtime.precision import double_precision
 from .ansatz import Ansatz, DenseAnsatz, MPSAnsatz, SymmetricAnsatz
 from .objectives import Problem
 from .result import SearchResult, starts_done, with_checkpoint
@@ -29,6 +27,7 @@ _ADAM_STEPS = 300
 _DIRECT_STARTS = 16
 _DEFAULT_STARTS = {"kl": 256, "fidelity": 32}
 _DEFAULT_BOND = 4
+_ANSAETZE: dict[str, Callable[..., Ansatz]] = {"dense": DenseAnsatz, "symmetric": SymmetricAnsatz, "mps": MPSAnsatz}
 
 
 class SearchProgress(NamedTuple):
@@ -119,10 +118,8 @@ def _ansaetze(
 ) -> tuple[dict[str, Any], list[Ansatz]]:
     """The settings that name the ansatz, and its real and its complex form."""
     if name is None:
-        name = "symmetric" if isinstance(given, SymmetricCode) else "mps" if isinstance(given, MPSCode) else "dense"
-    kind = {"dense": DenseAnsatz, "symmetric": SymmetricAnsatz, "mps": MPSAnsatz}[
-        one_of(name, "ansatz", ("dense", "symmetric", "mps"))
-    ]
+        name = form_of(given).kind if given and form_of(given).kind in _ANSAETZE else "dense"
+    kind = _ANSAETZE[one_of(name, "ansatz", tuple(_ANSAETZE))]
     extra = {}
     if name == "mps":
         default = given.to_mps().bond_dimension if given and is_start else _DEFAULT_BOND
@@ -230,7 +227,7 @@ class _Run:
             vector, loss = levenberg_marquardt(problem, vector, report, free)
         else:
             vector, loss = quasi_newton(problem, vector, report)
-            if loss < 1e-6 and len(problem.sectors) == 1:
+            if loss < 1e-6 and len(problem.errors) == 1:
                 vector = problem.ansatz.vector(problem.ansatz.arrays_of(_orthonormal(problem.ansatz, vector)))
                 vector, loss = levenberg_marquardt(problem, vector, lambda *_: self._tick())
         # A start that only just passes is kept, but the search looks on for one with room to spare.

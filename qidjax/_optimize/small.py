@@ -4,9 +4,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._codes.dense import DenseCode
-from .._codes.symmetric import SymmetricCode
-from .._kernels import dicke
 from .._kernels.gram import as_matrix, kl_residual
 from .objectives import OVERLAP_WEIGHT, Problem, real_entries, upper_triangle
 
@@ -20,17 +17,11 @@ class SmallProblem:
     @classmethod
     @lru_cache(maxsize=4)
     def of(cls, problem: Problem) -> "SmallProblem | None":
-        code, (sector, *others) = problem.example, problem.sectors
-        states = problem.ansatz.size // code.dimension
+        operators, *others = problem.errors
         if others or problem.ansatz.is_complex or not problem.has_cheap_jacobian:
             return None
-        if isinstance(code, DenseCode):
-            maps = sector.unweighted(sector.images(np.eye(states)), sides=1)[sector.support()]
-        elif isinstance(code, SymmetricCode) and sector.is_merged:
-            maps = dicke.deletion_images(np.eye(states), code._table(code.length - sector.out_length))
-        else:
-            return None
-        return cls(maps, code.dimension) if np.isrealobj(maps) else None
+        maps = problem.ansatz.image_maps(operators)
+        return cls(maps, problem.ansatz.dimension) if maps is not None and np.isrealobj(maps) else None
 
     def residuals(self, vector: np.ndarray) -> np.ndarray:
         """The same as `Problem.residuals`."""

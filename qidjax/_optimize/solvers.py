@@ -4,20 +4,19 @@ Levenberg-Marquardt is one jitted step under a Python loop rather than Optimisti
 both. Each refinement reports every step, so that a search can stop or keep its best at any moment.
 """
 
-import importlib
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
-from functools import cache, partial
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.scipy.linalg import cho_factor, cho_solve
 from jax.scipy.sparse.linalg import cg
 
-from .._kernels.arrays import AnyArray, matmul, namespace
+from .._kernels.arrays import Array, Scalar, matmul, namespace
+from .._runtime.threads import one_blas_thread
 from .objectives import Problem
 from .small import SmallProblem
 
@@ -70,22 +69,7 @@ def damped_step(vector: Array, free: Array, damping: Array, problem: Problem, ma
     return _best_length(vector, change, residuals, linear, problem.residuals, jax.vmap)
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """On small matrices more threads gain nothing, and on a busy machine they wait for each other 30 times as long."""
-    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
-    return limit
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    # SciPy brings its own BLAS, which must be loaded to be seen.
-    importlib.import_module("scipy.linalg")
-    return ThreadpoolController()
-
-
-def _small_step(vector: np.ndarray, free: np.ndarray, damping: float, small: SmallProblem) -> tuple[AnyArray, AnyArray]:
+def _small_step(vector: np.ndarray, free: np.ndarray, damping: float, small: SmallProblem) -> tuple[Any, Any]:
     residuals, jacobian, change = small.residuals(vector), small.jacobian(vector)[:, free > 0], np.zeros(len(vector))
     normal = jacobian.T @ jacobian + _shift(damping, residuals) * np.eye(jacobian.shape[1])
     with suppress(np.linalg.LinAlgError):
@@ -94,18 +78,18 @@ def _small_step(vector: np.ndarray, free: np.ndarray, damping: float, small: Sma
     return _best_length(vector, change, residuals, jacobian @ change[free > 0], small.residuals, each)
 
 
-def _shift(damping: AnyArray, residuals: AnyArray) -> AnyArray:
+def _shift(damping: Scalar, residuals: Array) -> Array:
     """Damping in proportion to the residual keeps convergence fast where the solutions form a manifold."""
     return damping * (residuals**2).sum() ** 0.5 + 1e-15
 
 
 def _best_length(
-    vector: AnyArray,
-    change: AnyArray,
-    residuals: AnyArray,
-    linear: AnyArray,
-    residuals_at: Callable[[AnyArray], AnyArray],
-    for_each: Callable[..., Callable[[AnyArray], AnyArray]],
+    vector: Array,
+    change: Array,
+    residuals: Array,
+    linear: Array,
+    residuals_at: Callable[[Any], Array],
+    for_each: Callable[..., Callable[[Array], Array]],
 ) -> tuple[Array, Array]:
     """The best multiple of the step; and the losses before, as predicted, after the plain step, and after that one."""
     trials = vector + np.array(_STEP_LENGTHS)[:, None] * change

@@ -1,5 +1,6 @@
 """Turning a cloud of floats into a code that a person can read."""
 
+import importlib
 import time
 from collections.abc import Callable
 from fractions import Fraction
@@ -9,16 +10,17 @@ import numpy as np
 from .._channels.channel import Channel, as_channel
 from .._channels.edits import Deletion
 from .._codes.amplitudes import Root
-from .._codes.code import Code, as_code
+from .._codes.code import Code, as_code, form_of
 from .._codes.symmetric import SymmetricCode
 from .._codes.words import WordCode
 from .._correction.verdict import DEFAULT_TOLERANCE, NotCorrectableError, verify
 from .._errors import positive_seconds, whole_number
-from .._kernels.arrays import double_precision
 from .._kernels.dicke import find_rows
+from .._runtime.precision import double_precision
+from .._runtime.threads import one_blas_thread
 from .ansatz import Ansatz, DenseAnsatz, SymmetricAnsatz
 from .objectives import Problem
-from .solvers import levenberg_marquardt, one_blas_thread
+from .solvers import levenberg_marquardt
 
 _ROTATION_STARTS = 12
 _NEGLIGIBLE = 1e-4
@@ -47,14 +49,16 @@ def sparsify(
         raise NotCorrectableError(verdict)
 
     def passes(candidate: Code, bar: float = tol) -> bool:
-        defect = abs(candidate._overlaps() - np.eye(code.dimension)).max()
+        defect = np.abs(form_of(candidate).overlaps() - np.eye(code.dimension)).max()
         return bool(defect <= max(bar, 1e-13) and verify(candidate, channel, tol=bar))
 
-    kind = SymmetricAnsatz if isinstance(code, SymmetricCode) else DenseAnsatz
+    kind = SymmetricAnsatz if form_of(code).is_symmetric else DenseAnsatz
     shape = kind(code.length, code.dimension, code.levels, True)
     (states,) = shape.arrays_of(code)
     states = states if states.imag.any() else states.real
     real, general = (Problem(kind(code.length, code.dimension, code.levels, form), channel) for form in (False, True))
+    # SciPy's own BLAS must be loaded before its threads can be limited.
+    importlib.import_module("scipy.linalg")
     with double_precision(), one_blas_thread():
         # A channel such as damping singles out a basis, and then only the logical space may turn.
         for rotate_sites in (_site_rotation(shape), None):

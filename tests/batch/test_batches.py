@@ -76,7 +76,7 @@ def test_more_than_16385_codes_against_numpy(rng):
     assert np.flatnonzero(batch.correctable).tolist() == [0, 16_384, 16_999]
     # The same in one vmapped call, which is what jaxlib 0.10.2 gets wrong.
     with jax.enable_x64(True):
-        whole = jax.jit(lambda x: arrays.dense_violations(x, qj.Deletion()._sectors(4, 2))[0])(states)
+        whole = jax.jit(lambda x: arrays.dense_violations(x, qj.Deletion()._by_length(4, 2))[0])(states)
     np.testing.assert_allclose(whole[:, 0], expected, atol=1e-13)
 
 

@@ -14,7 +14,8 @@ from tests.helpers import cli, disguised, random_codewords
 
 SCRIPT = """
 import sys, jax, numpy as np, qidjax as qj
-from qidjax._batch import arrays, processes
+from qidjax._batch import arrays
+from qidjax._runtime import processes
 folder, tag = sys.argv[1:3]
 if len(sys.argv) > 3:
     processes.join(sys.argv[3], 2, int(tag))

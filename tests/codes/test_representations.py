@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import qidjax as qj
+from qidjax._channels.channel import operators_of
 from qidjax._codes import mps
+from qidjax._codes.code import form_of
 from qidjax._kernels.dicke import symbol_counts
 from tests import reference
 from tests.helpers import gaussian, random_codewords, random_density
@@ -75,11 +77,13 @@ def test_the_mps_sweep_on_asymmetric_states(rng, length, levels):
 @pytest.mark.parametrize("channel", [qj.Deletion(2), qj.Insertion(2), qj.Insertion().then(qj.Deletion())], ids=repr)
 def test_many_errors_on_an_mps_without_expanding_it(rng, channel):
     code = random_mps(rng, 5, 3)
-    (operators,) = channel._sectors(5, 2)
-    positions, symbols, inserts = mps._single_site_edits(operators)
+    (operators,) = operators_of(channel, 5, 2)
+    positions, symbols, inserts = mps.single_site_edits(operators)
     with jax.enable_x64(True):
-        found = mps.mps.edited_gram(code._stacked(), positions, symbols, inserts, 2)
-    np.testing.assert_allclose(found, code.to_dense()._gram(operators), atol=1e-13)
+        found = jax.jit(mps.mps.edited_gram, static_argnums=(3, 4))(
+            mps.mps.stack(code.sites), positions, symbols, inserts, 2
+        )
+    np.testing.assert_allclose(found, form_of(code.to_dense()).gram(operators), atol=1e-13)
 
 
 def test_an_mps_of_a_hundred_qubits():
@@ -91,7 +95,7 @@ def test_an_mps_of_a_hundred_qubits():
 
 
 def test_a_long_random_mps_does_not_overflow(rng):
-    np.testing.assert_allclose(random_mps(rng, 400, 6)._overlaps(), np.eye(2), atol=1e-12)
+    np.testing.assert_allclose(form_of(random_mps(rng, 400, 6)).overlaps(), np.eye(2), atol=1e-12)
 
 
 def test_truncation_error_is_the_distance(rng):

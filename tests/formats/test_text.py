@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qidjax as qj
+from qidjax._codes.code import form_of
 from tests.helpers import SAMPLES, cli
 
 WEIGHT_2 = ["0011", "0101", "0110", "1001", "1010", "1100"]
@@ -199,4 +200,4 @@ def test_mutated_text_parses_or_is_refused_cleanly(text, edits):
     except qj.InputError as error:
         assert str(error)
     else:
-        np.testing.assert_allclose(code._overlaps().diagonal(), 1)
+        np.testing.assert_allclose(form_of(code).overlaps().diagonal(), 1)

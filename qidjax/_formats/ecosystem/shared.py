@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._channels.channel import Channel, as_channel, qudit_count
+from ..._channels.channel import Channel, as_channel, operators_of, qudit_count
 from ..._errors import InputError, shorten
 
 
@@ -25,9 +25,9 @@ def one_shape(dimensions: Iterable[Iterable[int]]) -> tuple[int, ...]:
 def kraus_matrices(channel: Channel, length: int, levels: int) -> tuple[np.ndarray, int]:
     """The operators as matrices, and the output length."""
     operators = as_channel(channel).kraus_operators(length, levels)
-    if len(channel._on_host()._sectors(length, levels)) > 1:
+    if len(operators_of(channel, length, levels)) > 1:
         raise InputError("the output length varies, so it has no subsystem dimensions; convert each Deletion(t)")
-    return operators, qudit_count(operators.shape[1], levels, "the output")
+    return np.asarray(operators), qudit_count(operators.shape[1], levels, "the output")
 
 
 def kraus_from_superoperator(matrix: np.ndarray) -> np.ndarray:

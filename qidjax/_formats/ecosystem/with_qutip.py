@@ -16,7 +16,7 @@ def code_to_qutip(code: Code) -> list[Any]:
     """The codewords as kets."""
     qutip, dense = import_extra("qutip", "qutip"), as_code(code).to_dense()
     dims = [[dense.levels] * dense.length, [1] * dense.length]
-    return [qutip.Qobj(state[:, None], dims=dims) for state in dense._states()]
+    return [qutip.Qobj(state.reshape(-1, 1), dims=dims) for state in np.asarray(dense.codewords)]
 
 
 def code_from_qutip(kets: Any) -> DenseCode:

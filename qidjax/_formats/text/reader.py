@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._codes.code import Code
 from ..._errors import InputError, TooLargeError, shorten
-from ..._memory import format_bytes
+from ..._runtime.memory import format_bytes
 from ..assembly import Term, assemble
 from ..files import MAX_TEXT_CHARACTERS
 from ..json_codes import FORMAT, check_format, labelled, parse_json

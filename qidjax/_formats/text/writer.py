@@ -5,19 +5,17 @@ from typing import Any
 
 from ..._codes.amplitudes import Root, rational_sqrt
 from ..._codes.code import Code
-from ..._codes.symmetric import SymmetricCode
 from ..._errors import TooLargeError
-from ..json_codes import dump, header, is_plain_set
+from ..json_codes import dump, header, is_plain_set, listed_codewords
 from .kets import MAX_TERMS
 
 _TERMS_PER_LINE = 4
 
 
 def code_text(code: Code, latex: bool) -> str:
-    rows = code.codewords if isinstance(code, SymmetricCode) else code.to_words().codewords
     lines = []
-    for index, row in enumerate(rows):
-        if not latex and not isinstance(code, SymmetricCode) and is_plain_set(row):
+    for index, row in enumerate(listed_codewords(code)):
+        if not latex and is_plain_set(row):
             words = (f"({word})" if "," in word else word for word in row)
             lines.append(f"A_{index} = {{{', '.join(words)}}}")
             continue
@@ -71,7 +69,7 @@ def _decimal(value: float, latex: bool) -> str:
 
 
 def _ket(key: Any, code: Code, latex: bool) -> str:
-    if isinstance(code, SymmetricCode):
+    if not isinstance(key, str):
         counts = key if isinstance(key, int) else ",".join(map(str, key))
         key = f"D^{{{code.length}}}_{{{counts}}}" if latex or code.levels > 2 else f"D^{code.length}_{counts}"
     return f"|{key}\\rangle" if latex else f"|{key}>"

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from .._errors import InputError
-from .._kernels.arrays import double_precision
+from .precision import double_precision
 
 
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:

@@ -1,0 +1,195 @@
+"""The one interface between a way of holding codewords and the rest of the package."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from jaxtyping import Float, Inexact, Int, Integer
+
+from .._channels.operators import Operators
+from .._channels.stages import Insertions
+from .._errors import InputError
+from .._kernels.arrays import Array, is_traced
+from .._kernels.gram import insertion_from_deletion
+from .._kernels.residuals import Residuals, dense_residuals
+from .._kernels.spectral import inverse_sqrt
+from .._pytree import Pytree
+from .._runtime.memory import require_memory
+from .._runtime.placement import Placement, host_doubles, place
+from .sets import WordSets
+from .states import gram_of_states
+
+
+class Terms(NamedTuple):
+    """Distinct words with amplitudes that are not zero, sorted by the codeword that owns them."""
+
+    symbols: Integer[np.ndarray, "W n"]
+    owners: Int[np.ndarray, " W"]
+    amplitudes: Sequence[complex]
+
+
+class Evidence(NamedTuple):
+    """What a verdict is read from."""
+
+    residuals: Residuals
+    # None where they need no check.
+    overlaps: Inexact[np.ndarray, "K K"] | None
+    # The unweighted Gram tensor, if it was computed on the way.
+    gram: Inexact[np.ndarray, "A A K K"] | None = None
+    # The natural size of each operator's image, where that can be far below one.
+    scales: Float[np.ndarray, " A"] | None = None
+
+
+class Representation(Pytree, ABC):
+    """Codewords in some form. Only the abstract members are needed: the others have defaults that go by `tensor`."""
+
+    kind: ClassVar[str]
+    # Whether every permutation of the qudits leaves each codeword as it is.
+    is_symmetric: ClassVar[bool] = False
+    # Whether all l^n amplitudes are held already, so that dense vectors cost no more than the code does.
+    is_expanded: ClassVar[bool] = False
+    # How far the amplitudes may be from the ones meant, if they were typed to a few digits or held in single precision.
+    rounding: float = 0.0
+
+    @property
+    @abstractmethod
+    def length(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def levels(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int: ...
+
+    @classmethod
+    @abstractmethod
+    def converted(cls, other: "Representation") -> Self:
+        """The codewords of `other`, in this form."""
+
+    @abstractmethod
+    def expanded(self) -> Inexact[Array, " K *word"]:
+        """All amplitudes, flat or as a tensor."""
+
+    @abstractmethod
+    def overlaps(self) -> Inexact[Array, "K K"]:
+        """<i|j>."""
+
+    @abstractmethod
+    def combined(self, matrix: Inexact[Array, "K K"]) -> Self:
+        """The codewords sum_i matrix[i, j] |i>."""
+
+    def tensor(self) -> Inexact[Array, " K *word"]:
+        """All amplitudes, with one axis for each qudit."""
+        require_memory(
+            48 * self.dimension * self.levels**self.length,
+            f"writing {self.length} qudits of {self.levels} levels as a dense tensor",
+            f"as {self.kind} the code avoids that under deletions and insertions",
+        )
+        return self.expanded().reshape(self.dimension, *(self.levels,) * self.length)
+
+    def terms(self) -> Terms:
+        codewords = host_doubles(self.tensor())
+        size = np.count_nonzero(codewords) * (16 * self.length + 200)
+        require_memory(int(size), "listing the words of this code", "keep it dense, in an .npz file")
+        entries = np.argwhere(codewords)
+        return Terms(entries[:, 1:], entries[:, 0], codewords[codewords != 0].tolist())
+
+    def chain(self) -> list[Inexact[np.ndarray, "_left l _right"]]:
+        """The sites of some matrix product state of the code."""
+        require_memory(96 * self.dimension * self.levels**self.length, "factorising this code", "keep it dense")
+        rest, right, sites = host_doubles(self.tensor()), 1, []
+        for _ in range(self.length - 1):
+            orthonormal, rest = np.linalg.qr(rest.reshape(-1, self.levels * right).T)
+            sites.append(orthonormal.T.reshape(-1, self.levels, right))
+            rest, right = rest.T, len(sites[-1])
+        return [rest.reshape(self.dimension, self.levels, right), *reversed(sites)]
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What an .npz file holds."""
+        return {"codewords": host_doubles(self.tensor())}
+
+    def listed(self) -> Sequence[Mapping[Any, complex]] | None:
+        """What a text holds, if that is no conversion: each codeword as `{word or Dicke state: amplitude}`."""
+        return None
+
+    @property
+    def sets(self) -> WordSets | None:
+        """The paper's sets A_i, if each codeword is held as words of one amplitude."""
+        return None
+
+    def with_rounding(self, rounding: float) -> Self:
+        if rounding == self.rounding:
+            return self
+        marked = copy.copy(self)
+        marked.rounding = rounding
+        return marked
+
+    @property
+    def words(self) -> WordSets | None:
+        """The words of each codeword, if it is held as words of any amplitudes."""
+        return None
+
+    def concrete(self) -> Self:
+        """Ready for a call, where a jitted function or an optimiser has left its own arrays in it."""
+        return self
+
+    def placement(self, work: int) -> Placement:
+        return place(self, work=work)
+
+    def orthonormalized(self) -> Self:
+        form = self
+        # The second pass removes the error that badly conditioned codewords leave after the first.
+        for _ in range(1 if is_traced(self) else 2):
+            form = form.combined(orthonormalizer(form.overlaps()))
+        return form
+
+    def merged(self, operators: Operators) -> Operators:
+        """An equivalent Kraus set with fewer operators, if the representation knows one."""
+        return operators
+
+    def gram(self, operators: Operators) -> Inexact[Array, "A A K K"]:
+        """The Gram tensor of the bare operators."""
+        require_room_for_gram(operators, self.dimension)
+        if operators.is_single(Insertions):
+            deletion = self.contracted(Operators.deletions(self.length, self.levels))
+            return insertion_from_deletion(deletion, self.levels)
+        return self.contracted(operators)
+
+    def contracted(self, operators: Operators) -> Inexact[Array, "A A K K"]:
+        """The same, for operators that fit and are not one insertion."""
+        return gram_of_states(self.tensor(), operators)
+
+    def evidence(self, operators: Operators) -> Evidence:
+        gram = np.asarray(operators.unweighted(self.gram(operators)))
+        overlaps = operators.overlaps_from(gram)
+        overlaps = self.overlaps() if overlaps is None else overlaps
+        return Evidence(dense_residuals(gram, None), np.asarray(overlaps), gram, self.error_scales(operators))
+
+    def error_scales(self, operators: Operators) -> Float[np.ndarray, " A"] | None:
+        return None
+
+
+def require_room_for_gram(operators: Operators, dimension: int) -> None:
+    """For a complex Gram tensor, and the copies that a verdict makes."""
+    count = operators.count
+    rough = f"{count:,}" if count < 10**12 else f"about 2^{count.bit_length() - 1}"
+    require_memory(
+        64 * (count * dimension) ** 2,
+        f"the Gram tensor of {rough} Kraus operators and {dimension} codewords",
+        "use fewer errors, or a SymmetricCode, for which equivalent deletions are merged",
+    )
+
+
+def orthonormalizer(overlaps: Inexact[Array, "K K"]) -> Inexact[Array, "K K"]:
+    """overlaps^(-1/2)."""
+    if not is_traced(overlaps):
+        if not np.isfinite(overlaps).all():
+            raise InputError("the overlaps of the codewords are not finite: an entry is NaN, infinite or far too large")
+        values = np.linalg.eigvalsh(overlaps)
+        if values[0] <= 1e-13 * values[-1]:
+            raise InputError("the codewords are linearly dependent, so they do not span a code of this dimension")
+    return inverse_sqrt(overlaps)

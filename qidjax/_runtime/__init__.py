@@ -1,0 +1,1 @@
+"""Where work runs: device, precision, memory, threads and processes. Nothing else asks JAX about its backend."""

@@ -1,0 +1,79 @@
+"""Sharing host work among the cores."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# OpenBLAS multiplies small matrices without packing them on these processors, up to this many rows at full speed.
+_UNPACKED_KERNELS = ("SkylakeX", "Cooperlake", "SapphireRapids")
+_STRIP_ROWS = 12
+_limit_lock, _limit_users, _limit = threading.Lock(), 0, None
+
+
+def cores() -> int:
+    """How many cores to use: those of this process, or fewer where OMP_NUM_THREADS says so."""
+    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(own, int(asked)) if asked.isdecimal() and int(asked) else own
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item], workers: int) -> Iterator[Result]:
+    """`map`, in order, with one BLAS thread for each worker."""
+    with one_blas_thread():
+        if workers == 1:
+            yield from map(function, items)
+            return
+        pool = ThreadPoolExecutor(workers)
+        try:
+            yield from pool.map(function, items)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """On small matrices more threads gain nothing, and on a busy machine they wait for each other 30 times as long.
+
+    The setting belongs to the process, so the first caller in sets it and the last one out restores it.
+    """
+    global _limit, _limit_users
+    with _limit_lock:
+        if not _limit_users:
+            _limit = _blas().limit(limits=1)
+        _limit_users += 1
+    try:
+        yield
+    finally:
+        with _limit_lock:
+            _limit_users -= 1
+            if not _limit_users and _limit is not None:
+                _limit.restore_original_limits()
+
+
+def blas_strip_rows() -> int | None:
+    """The height of the strips in which BLAS multiplies small matrices fastest, or None to hand it whole ones."""
+    return _STRIP_ROWS if any(entry.get("architecture") in _UNPACKED_KERNELS for entry in blas_libraries()) else None
+
+
+def blas_libraries() -> list[dict[str, Any]]:
+    return list(_blas().info())
+
+
+def _blas() -> Any:
+    # SciPy brings a BLAS of its own, which is seen only once it is loaded.
+    return _blas_controller("scipy.linalg" in sys.modules)
+
+
+@cache
+def _blas_controller(with_scipy: bool) -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
