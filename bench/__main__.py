@@ -1,28 +1,20 @@
-"""Every comparison, on the device that JAX finds: python -m bench [--quick] [--only PART] [--out FOLDER]."""
+"""Every comparison with another library, on the CPU: python -m bench [--quick] [--only PART] [--out FOLDER]."""
 
 import argparse
 import json
-import os
-import platform
-import re
+import sys
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
-import jax
+from qidjax._benchmark import machine
+from qidjax._benchmark.timing import rerun_without_blas_overrides
+from qidjax._runtime.devices import platform_devices, using_device
 
-from . import batch, large, scaling, search, verify
+from . import batch, large, search, verify
 from .timing import Row
 
 PARTS = {"verify": verify.rows, "batch": batch.rows, "search": search.rows, "large": large.rows}
-
-
-def device_name() -> str:
-    device, cpuinfo = jax.devices()[0], Path("/proc/cpuinfo")
-    if device.platform != "cpu":
-        return f"{jax.local_device_count()} x {device.device_kind}"
-    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    return f"CPU, {model[1] if model else platform.machine()}, {os.cpu_count()} cores"
 
 
 def table_line(row: Row, judged: bool) -> str:
@@ -39,24 +31,28 @@ def table_line(row: Row, judged: bool) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="smaller cases, to which the targets do not apply")
-    parser.add_argument("--only", action="append", choices=[*PARTS, "scaling"], help="run this part; may be repeated")
-    parser.add_argument("--out", type=Path, default=Path("bench-results"), help="where results.json and scaling.png go")
+    parser.add_argument("--only", action="append", choices=list(PARTS), help="run this part; may be repeated")
+    parser.add_argument("--out", type=Path, default=Path("bench-results"), help="where comparisons.json goes")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    chosen = options.only or [*PARTS, "scaling"]
-    versions = {name: version(name) for name in ("jax", "numpy", "scipy", "qutip", "quimb")}
-    report = {"device": device_name(), "python": platform.python_version(), **versions, "quick": options.quick}
+    chosen = options.only or list(PARTS)
+    versions = {name: version(name) for name in ("scipy", "qutip", "quimb")}
+    report = {
+        "device": machine.device_name(platform_devices("cpu")),
+        **machine.software(),
+        **versions,
+        "quick": options.quick,
+    }
     print(", ".join(f"{key} {value}" for key, value in report.items()))
     print("\n| case | measured | target | result | details |\n|---|---|---|---|---|")
     report["rows"] = []
-    for row in (row for part in chosen if part in PARTS for row in PARTS[part](options.quick)):
+    for row in (row for part in chosen for row in PARTS[part](options.quick)):
         print(table_line(row, not options.quick), flush=True)
         report["rows"].append(asdict(row) | {"met": None if options.quick else row.met})
-    if "scaling" in chosen:
-        report["scaling"] = scaling.measure(options.quick)
-        scaling.draw(report["scaling"], report["device"], options.out / "scaling.png")
-    (options.out / "results.json").write_text(json.dumps(report, indent=1) + "\n")
+    (options.out / "comparisons.json").write_text(json.dumps(report, indent=1) + "\n")
 
 
 if __name__ == "__main__":
-    main()
+    status = rerun_without_blas_overrides(["-m", "bench", *sys.argv[1:]])
+    with using_device("cpu"):
+        sys.exit(main() if status is None else status)

@@ -1,8 +1,7 @@
 """What a careful researcher would write without qidjax. Whatever depends on the shape alone is prepared untimed."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
-from itertools import combinations_with_replacement
+from collections.abc import Callable
+from itertools import combinations, combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -16,13 +15,15 @@ def largest_residual(upper: np.ndarray, dimension: int) -> float:
     return float(abs(gram - mu[:, None, :, None] * np.eye(dimension)[:, None]).max())
 
 
-def blas_violation(codewords: np.ndarray) -> float:
+def blas_violation(codewords: np.ndarray, t: int = 1) -> float:
     """Stack the images with one copy, and call zherk or dsyrk on them with none."""
     dimension, levels, length = len(codewords), codewords.shape[1], codewords.ndim - 1
-    images = np.empty((levels, length, dimension, levels ** (length - 1)), codewords.dtype)
-    for p in range(length):
-        view = codewords.reshape(dimension, levels**p, levels, -1)
-        images[:, p].reshape(levels, dimension, levels**p, -1)[...] = view.transpose(2, 0, 1, 3)
+    places = list(combinations(range(length), t))
+    images = np.empty((len(places), levels**t, dimension, levels ** (length - t)), codewords.dtype)
+    for own, place in zip(images, places, strict=True):
+        between = [levels ** int(gap - 1) for gap in np.diff([-1, *place, length])]
+        view = codewords.reshape(dimension, *[size for gap in between for size in (gap, levels)][:-1])
+        own.reshape(*[levels] * t, dimension, *between)[...] = np.moveaxis(view, range(2, 2 * t + 1, 2), range(t))
     columns = images.reshape(-1, images.shape[-1]).T
     upper = blas.zherk(1.0, columns, trans=2) if np.iscomplexobj(columns) else blas.dsyrk(1.0, columns, trans=1)
     return largest_residual(upper, dimension)
@@ -70,29 +71,6 @@ def qutip_checker(length: int, levels: int) -> Callable[[np.ndarray], float]:
         return largest_residual(upper, len(codewords))
 
     return violation
-
-
-def sets_are_correctable(sets: Sequence[Sequence[str]]) -> bool:
-    """The distance and ratio conditions with dicts, giving up at the first failure."""
-    owners: dict[str, int] = {}
-    sources = []
-    for i, words in enumerate(sets):
-        edits = defaultdict(list)
-        for word in words:
-            for edit in enumerate(word):
-                image = word[: edit[0]] + word[edit[0] + 1 :]
-                if owners.setdefault(image, i) != i:
-                    return False
-                edits[image].append(edit)
-        sources.append(edits)
-    first = None
-    for words, edits in zip(sets, sources, strict=True):
-        counts = Counter((one, other) for group in edits.values() for one in group for other in group)
-        if first is None:
-            first = counts
-        elif counts.keys() != first.keys() or any(counts[k] * len(sets[0]) != first[k] * len(words) for k in first):
-            return False
-    return True
 
 
 def quimb_deletion_gram(sites: list[np.ndarray]) -> np.ndarray:

@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 
 import qidjax as qj
+from qidjax._benchmark.cases import random_codes
+from qidjax._benchmark.timing import race
 from qidjax._kernels.dicke import deletion_table
 
 from . import baselines
-from .timing import Row, race, random_codes, require_agreement, speedup
+from .timing import Row, require_agreement, speedup
 
 
 def random_mps(length: int, bond: int = 16) -> qj.MPSCode:
@@ -32,6 +34,13 @@ def rows(quick: bool) -> Iterator[Row]:
     seconds = {name: timing.seconds for name, timing in timings.items()}
     case = "225-qubit gnu code at 14 and 15 deletions, against a dense 20-qubit verdict"
     yield Row(case, seconds["dense"] / seconds["gnu"], at_least=1, seconds=seconds)
+
+    seconds = {}
+    for length in (500, 1000):
+        code = qj.SymmetricCode([dict.fromkeys(range(parity, length + 1, 2), 1) for parity in (0, 1)], length)
+        seconds[f"n = {length}"] = race(3, own=partial(qj.verify, code, qj.Deletion(4)))["own"].seconds
+    case = "exact verdict at t = 4 with a term for every weight: n = 1,000 over n = 500"
+    yield Row(case, seconds["n = 1000"] / seconds["n = 500"], at_most=2.5, seconds=seconds)
 
     length = 20 if quick else 100
     short, long = random_mps(length), random_mps(2 * length)

@@ -10,12 +10,14 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 import qidjax as qj
+from qidjax._benchmark.cases import random_codes
+from qidjax._benchmark.timing import race
 from qidjax._optimize.ansatz import DenseAnsatz
 from qidjax._optimize.objectives import Problem
 from qidjax._optimize.solvers import levenberg_marquardt
 
 from . import baselines
-from .timing import Row, race, random_codes, require_agreement
+from .timing import Row, require_agreement
 
 CASES = [(4, 2, 2), (3, 2, 3), (4, 3, 3), (6, 3, 2)]
 CAP_SECONDS = 20
@@ -99,7 +101,7 @@ def gradient_row(length: int) -> Row:
             9, value=lambda: float(value(codewords)), both=lambda: float(jax.block_until_ready(both(codewords))[0])
         )
     require_agreement("kl_loss", timings["value"].answer, timings["both"].answer)
-    seconds = {name: timing.seconds for name, timing in timings.items()} | {"compile": timings["both"].compile_seconds}
+    seconds = {name: timing.seconds for name, timing in timings.items()} | {"first call": timings["both"].first_call}
     return Row(
         f"value and gradient of `kl_loss` over its value, {length} qubits",
         seconds["both"] / seconds["value"],

@@ -1,27 +1,17 @@
-"""Timing rivals side by side, and the rows that the benchmark reports."""
+"""The rows that the comparisons report. The timing itself is that of `qidjax bench`."""
 
-import gc
+import compileall
 import subprocess
 import sys
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-# BLAS threads spin for a moment after a call, and would slow whoever runs next.
-_SETTLE_SECONDS = 0.15
-
-
-class Timing(NamedTuple):
-    seconds: float
-    first_call: float
-    answer: Any
-
-    @property
-    def compile_seconds(self) -> float:
-        return max(self.first_call - self.seconds, 0)
+import qidjax
+from qidjax._benchmark.timing import Timing
 
 
 @dataclass
@@ -43,29 +33,10 @@ class Row:
         return None if self.at_most is None else bool(self.figure <= self.at_most)
 
 
-def race(rounds: int, once: tuple[str, ...] = (), **rivals: Callable[[], Any]) -> dict[str, Timing]:
-    """One warm-up each, then `rounds` rounds in turn; the fastest counts.
-
-    The slow rivals named in `once` compile nothing, and run a single time. The garbage collector is off, as in timeit.
-    """
-    times: dict[str, list[float]] = {name: [] for name in rivals}
-    answers = {}
-    for number in range(rounds + 1):
-        for name, run in rivals.items():
-            if name not in once or number == 1:
-                time.sleep(_SETTLE_SECONDS)
-                gc.disable()
-                began = time.perf_counter()
-                answers[name] = run()
-                times[name].append(time.perf_counter() - began)
-                gc.enable()
-    return {name: Timing(min(own[1:] or own), own[0], answers[name]) for name, own in times.items()}
-
-
 def speedup(case: str, timings: dict[str, Timing], rival: str, at_least: float | None = None, note: str = "") -> Row:
     ours, theirs = timings["qidjax"], timings[rival]
     require_agreement(case, ours.answer, theirs.answer)
-    seconds = {"qidjax": ours.seconds, "rival": theirs.seconds, "compile": ours.compile_seconds}
+    seconds = {"qidjax": ours.seconds, "rival": theirs.seconds, "first call": ours.first_call}
     return Row(case, theirs.seconds / ours.seconds, at_least=at_least, seconds=seconds, note=note)
 
 
@@ -75,16 +46,11 @@ def require_agreement(case: str, ours: Any, theirs: Any) -> None:
 
 
 def run_process(command: list[str]) -> tuple[float, int]:
-    """Seconds and peak bytes of a command that must succeed."""
+    """Seconds and peak bytes of a command that must succeed, with the package compiled to bytecode as pip leaves it."""
+    compileall.compile_dir(Path(qidjax.__file__).parent, quiet=1)
     began = time.perf_counter()
     # A child's peak starts at its parent's size, so a small go-between starts the command.
     launcher = "import os,subprocess,sys; p=subprocess.Popen(sys.argv[1:],stdout=subprocess.DEVNULL);"
     launcher += "_,s,u=os.wait4(p.pid,0); print(u.ru_maxrss); sys.exit(bool(s))"
     peak = subprocess.run([sys.executable, "-S", "-c", launcher, *command], check=True, stdout=subprocess.PIPE).stdout
     return time.perf_counter() - began, int(peak) * (1 if sys.platform == "darwin" else 1024)
-
-
-def random_codes(count: int, length: int, dimension: int, levels: int, real: bool = False) -> np.ndarray:
-    generator, shape = np.random.default_rng(0), (count, levels**length, dimension)
-    gaussian = generator.normal(size=shape) + (0 if real else 1j * generator.normal(size=shape))
-    return np.ascontiguousarray(np.linalg.qr(gaussian)[0].swapaxes(1, 2)).reshape(count, dimension, *[levels] * length)

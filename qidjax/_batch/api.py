@@ -8,44 +8,53 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._channels.channel import Channel, as_channel
+from .._channels.channel import Channel, as_channel, operators_of
+from .._codes.code import form_of
 from .._codes.dense import DenseCode, is_dense_shape
 from .._codes.spelling import MAX_LEVELS
+from .._correction.decoder_plan import Plan
 from .._correction.recovery import Recovery, recovery
 from .._correction.verdict import DEFAULT_TOLERANCE, NotCorrectableError, as_tolerance, require_concrete, verify
 from .._errors import InputError, shorten, whole_number
-from .._kernels.arrays import is_traced
+from .._kernels.arrays import Array, is_traced
 from .._runtime import processes
-from .._runtime.inputs import as_numbers
-from .._runtime.memory import require_memory
-from .._runtime.placement import place
-from .arrays import dense_verdicts, word_verdicts
-from .devices import DEFAULT_MEMORY_BUDGET
+from .._runtime.chunks import DEFAULT_MEMORY_BUDGET, row_of, with_automatic_axes
+from .._runtime.inputs import as_array
+from .._runtime.placement import place, to_host
+from .._runtime.precision import double_precision
+from .dense import dense_verdicts
+from .job import Job
 from .mixed import as_candidate, mixed_verdicts
 from .verdicts import BatchVerdict
+from .words import word_verdicts
 
 _WINDOW = 4096
 
 
 def verify_batch(
-    codes: Any, channel: Channel, *, tol: float = DEFAULT_TOLERANCE, memory_budget: int = DEFAULT_MEMORY_BUDGET
+    codes: Any,
+    channel: Channel,
+    *,
+    tol: float = DEFAULT_TOLERANCE,
+    memory_budget: int = DEFAULT_MEMORY_BUDGET,
+    screen: bool = False,
 ) -> BatchVerdict:
     """`verify` for an array of shape (B, K, l, ..., l), or for any iterable of codes and arrays.
 
-    The work is done in chunks of at most `memory_budget` bytes on each device.
+    The work is done in chunks of at most `memory_budget` bytes on each device. `screen=True` rejects dense codes on a
+    cheap lower bound where it can: the verdicts are the same, and `lower_bound` marks the violations that are bounds.
     """
-    channel, tol, budget = _settings(channel, tol, memory_budget)
+    job = _job(channel, tol, memory_budget, screen)
     if isinstance(codes, np.ndarray | jax.Array) and codes.dtype != object:
         require_concrete("verify_batch", codes)
-        stack = np.asarray(codes)
-        if stack.dtype.kind not in "biufc":
-            raise InputError(f"codes must be an array of numbers, got dtype {stack.dtype}")
-        _check_stack_shape(stack.shape)
-        return _shared_out(stack, partial(dense_verdicts, channel=channel, tol=tol, budget=budget))
+        if codes.dtype.kind not in "biufc":
+            raise InputError(f"codes must be an array of numbers, got dtype {codes.dtype}")
+        _check_stack_shape(codes.shape)
+        return _shared_out(codes, partial(dense_verdicts, job=job))
     if isinstance(codes, str) or not isinstance(codes, Iterable):
         raise InputError(f"codes must be an array or an iterable of codes, got {shorten(codes)}")
-    decide = partial(mixed_verdicts, read=as_candidate, channel=channel, tol=tol, budget=budget)
-    return BatchVerdict._joined(_shared_out(window, decide) for window in _windows(iter(codes), budget))
+    decide = partial(mixed_verdicts, read=as_candidate, job=job)
+    return BatchVerdict._joined(_shared_out(window, decide) for window in _windows(iter(codes), job.budget))
 
 
 def verify_word_batch(
@@ -60,53 +69,71 @@ def verify_word_batch(
 
     A set with fewer than M words fills the rest with words of -1. `levels` defaults to the largest symbol plus one.
     """
-    channel, tol, budget = _settings(channel, tol, memory_budget)
+    job = _job(channel, tol, memory_budget)
     require_concrete("verify_word_batch", [] if isinstance(words, list) else words)
     try:
-        stack = np.asarray(words)
+        stack = words if isinstance(words, jax.Array) else np.asarray(words)
     except ValueError:
         raise InputError("words must be rectangular; fill smaller sets with words of -1") from None
     if stack.ndim != 4 or stack.dtype.kind not in "iu" or 0 in stack.shape[1:]:
         raise InputError(f"words must be integers of shape (B, K, M, n), got {stack.dtype} of shape {stack.shape}")
-    levels = whole_number(int(stack.max(initial=1)) + 1 if levels is None else levels, "levels", 2)
-    if levels > MAX_LEVELS:
+    if levels is None:
+        levels = int(place(stack).fetch(_largest_symbol, stack)) + 1
+    if whole_number(levels, "levels", 2) > MAX_LEVELS:
         raise InputError(f"levels must be at most {MAX_LEVELS}, got {levels}")
-    return _shared_out(stack, partial(word_verdicts, channel=channel, levels=levels, tol=tol, budget=budget))
+    return _shared_out(stack, partial(word_verdicts, levels=int(levels), job=job))
 
 
-def recovery_batch(codes: Any, channel: Channel, *, tol: float = DEFAULT_TOLERANCE) -> Recovery:
+def _largest_symbol(words: Array) -> Array:
+    return words.max(initial=1)
+
+
+def recovery_batch(
+    codes: Any, channel: Channel, *, tol: float = DEFAULT_TOLERANCE, memory_budget: int = DEFAULT_MEMORY_BUDGET
+) -> Recovery:
     """The exact decoders of a (B, K, l, ..., l) array, or of codes of one shape, as one Recovery with a batch axis.
 
     Each has a slot for every Kraus operator and uses the first `rank`. `decode` takes states of shape (B, ...).
+    Beside the decoders themselves, the work takes about `memory_budget` bytes.
     """
-    channel = as_channel(channel)
+    channel, budget = as_channel(channel), whole_number(memory_budget, "memory_budget", 1)
     if not isinstance(codes, np.ndarray | jax.Array) and isinstance(codes, Iterable):
-        codes = [as_candidate(code).to_dense().codewords for code in codes]
-    stack = as_numbers(codes, "codes")
+        codes = [form_of(as_candidate(code)).tensor() for code in codes]
+    stack = as_array(codes, "codes")
     _check_stack_shape(stack.shape)
+    operators = operators_of(channel, stack.ndim - 2, stack.shape[2])[0]
+    side = operators.count * stack.shape[1]
+    entries = operators.image_entries(stack.shape[1]) + side**2
+    placement = place(stack, channel, work=len(stack) * entries * side).compiled()
+    chunk = min(max(budget // (96 * entries), 1), max(len(stack), 1))
     if not is_traced(stack, channel):
-        operators = channel._by_length(stack.ndim - 2, stack.shape[2])[0]
-        size = 64 * len(stack) * (operators.image_entries(stack.shape[1]) + (operators.count * stack.shape[1]) ** 2)
-        require_memory(size, f"{len(stack):,} decoders", "take fewer codes at a time")
-        for row in np.flatnonzero(
-            ~dense_verdicts(stack, channel, as_tolerance(tol), DEFAULT_MEMORY_BUDGET).correctable
-        ):
-            try:
-                raise NotCorrectableError(verify(DenseCode(stack[row]), channel, tol=tol))
-            except ValueError as error:
-                error.add_note(f"This is code {row} of the batch.")
-                raise
-    decoders: Recovery = place(stack, channel).compiled().fetch(stacked_recovery, stack, channel)
-    return decoders
+        size = (20 * len(stack) + 96 * chunk) * entries
+        placement.require_memory(size, f"{len(stack):,} decoders", "take fewer codes at a time")
+        _require_correctable(stack, _job(channel, tol, budget))
+        stack = with_automatic_axes(stack)
+    basis, *plan = placement.run(stacked_recovery, stack, channel, chunk=chunk)
+    return Recovery(Plan(*to_host(plan)), basis, "kl", stack.shape[2], operators.out_length)
 
 
-def stacked_recovery(stack: jax.Array, channel: Channel) -> Recovery:
-    return jax.vmap(lambda codewords: recovery(DenseCode(codewords), channel))(stack)
+def stacked_recovery(stack: Array, channel: Channel, chunk: int) -> list[Array]:
+    """The leaves of the decoders."""
+    return list(jax.tree.leaves(jax.lax.map(lambda own: recovery(DenseCode(own), channel), stack, batch_size=chunk)))
 
 
-def _settings(channel: Channel, tol: float, budget: int) -> tuple[Channel, float, int]:
+def _require_correctable(stack: Array, job: Job) -> None:
+    for row in np.flatnonzero(~dense_verdicts(stack, job).correctable).tolist():
+        try:
+            raise NotCorrectableError(verify(DenseCode(row_of(stack, row)), job.channel, tol=job.tol))
+        except ValueError as error:
+            error.add_note(f"This is code {row} of the batch.")
+            raise
+
+
+def _job(channel: Channel, tol: float, budget: int, screen: bool = False) -> Job:
     require_concrete("a batch", channel)
-    return as_channel(channel), as_tolerance(tol), whole_number(budget, "memory_budget", 1)
+    if not isinstance(screen, bool | np.bool_):
+        raise InputError(f"screen must be True or False, got {shorten(screen)}")
+    return Job(as_channel(channel), as_tolerance(tol), whole_number(budget, "memory_budget", 1), bool(screen))
 
 
 def _check_stack_shape(shape: tuple[int, ...]) -> None:
@@ -129,10 +156,12 @@ def _windows(items: Iterator[Any], budget: int) -> Iterator[list[Any]]:
 
 
 def _shared_out(items: Any, decide: Callable[[Any], BatchVerdict]) -> BatchVerdict:
-    if jax.process_count() == 1:
+    if processes.count() == 1:
         return decide(items)
     if len(set(processes.gather(str(len(items)).encode()))) > 1:
         raise InputError("under jax.distributed every process must pass the same batch")
     with processes.failing_together():
-        own = decide(items[processes.own_share(len(items))])
-    return BatchVerdict._joined(map(BatchVerdict._from_bytes, processes.gather(own._to_bytes())))
+        with double_precision():
+            share = items[processes.own_share(len(items))]
+        own = decide(share)
+    return own._gathered()

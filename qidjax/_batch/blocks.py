@@ -1,98 +1,68 @@
-"""Consecutive candidates from one source, not yet parsed, so that processes can share the parsing too."""
+"""Verdicts for a block of candidates from a file."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Self
+from contextlib import suppress
+from functools import partial
+from json.encoder import encode_basestring_ascii
 
 import numpy as np
 
-from .._channels.channel import Channel
 from .._codes.code import Code
 from .._errors import InputError
-from .arrays import dense_verdicts, word_code, word_verdicts
+from .._formats.blocks import Block, Lines, Stack
+from .._formats.word_lines import WordStack, read_word_lines
+from .dense import dense_verdicts
+from .job import Job
 from .mixed import mixed_verdicts
 from .verdicts import BatchVerdict
+from .words import word_verdicts
+
+Decided = tuple[BatchVerdict, list[str]]
 
 
-@dataclass(frozen=True)
-class Block(ABC):
-    """`places` says where each candidate stands; it is also the name of one that has none."""
-
-    places: list[str]
-
-    def __len__(self) -> int:
-        return len(self.places)
-
-    @abstractmethod
-    def part(self, rows: slice) -> Self: ...
-
-    @abstractmethod
-    def content(self, row: int) -> bytes:
-        """What identifies the candidate when a run is resumed."""
-
-    @abstractmethod
-    def code(self, row: int) -> Code: ...
-
-    @abstractmethod
-    def decide(self, channel: Channel, tol: float, budget: int) -> tuple[BatchVerdict, list[str]]:
-        """The verdicts and the names."""
+def prepared(block: Block, job: Job) -> Callable[[], Decided]:
+    """Parse now, and leave the deciding to whoever calls the result. It gives the verdicts, and the names as JSON."""
+    names = block.places()
+    if isinstance(block, Stack):
+        return partial(_decide_stack, block, names, job)
+    stacks: list[WordStack] = []
+    expected = 0
+    if isinstance(block, Lines):
+        (stacks, own_names), expected = read_word_lines(block.texts), block.expected
+        for row, name in own_names.items():
+            names[row] = encode_basestring_ascii(name)
+    return partial(_decide_documents, block, stacks, expected, names, job)
 
 
-@dataclass(frozen=True)
-class Documents(Block):
-    """Lines of JSON, or whole files. `read` gives the code, and tells its second argument the name early."""
+def _decide_documents(block: Block, stacks: list[WordStack], expected: int, names: list[str], job: Job) -> Decided:
+    result = BatchVerdict._blank(len(block))
+    for rows, words, levels in stacks:
+        with suppress(InputError):
+            part = word_verdicts(words, levels, job, expected * len(rows) // len(block))
+            result.correctable[rows], result.violation[rows] = part.correctable, part.violation
+    # The full reader takes the other lines, and says what is wrong with a malformed one.
+    rest = np.flatnonzero(np.isnan(result.violation)).tolist()
 
-    contents: list[bytes]
-    read: Callable[[bytes, Callable[[str], None]], Code]
+    def read(row: int) -> Code:
+        return block.code(row, lambda name: names.__setitem__(row, encode_basestring_ascii(name)))
 
-    def part(self, rows: slice) -> Self:
-        return replace(self, places=self.places[rows], contents=self.contents[rows])
-
-    def content(self, row: int) -> bytes:
-        return self.contents[row]
-
-    def code(self, row: int) -> Code:
-        return self.read(self.contents[row], lambda name: None)
-
-    def decide(self, channel: Channel, tol: float, budget: int) -> tuple[BatchVerdict, list[str]]:
-        names = list(self.places)
-
-        def read(row: int) -> Code:
-            return self.read(self.contents[row], lambda name: names.__setitem__(row, name))
-
-        return mixed_verdicts(range(len(self)), read, channel, tol, budget), names
+    result._fill(rest, mixed_verdicts(rest, read, job))
+    return result, names
 
 
-@dataclass(frozen=True)
-class Stack(Block):
-    """Dense codes, which are normalised as in any file; or word sets, if `levels` is given."""
-
-    array: np.ndarray
-    levels: int | None
-    read_dense: Callable[[np.ndarray], Code]
-
-    def part(self, rows: slice) -> Self:
-        return replace(self, places=self.places[rows], array=self.array[rows])
-
-    def content(self, row: int) -> bytes:
-        return f"{self.array.dtype.str}{self.array.shape[1:]}{self.levels}".encode() + self.array[row].tobytes()
-
-    def code(self, row: int) -> Code:
-        return self.read_dense(self.array[row]) if self.levels is None else word_code(self.array[row], self.levels)
-
-    def decide(self, channel: Channel, tol: float, budget: int) -> tuple[BatchVerdict, list[str]]:
-        try:
-            if self.levels is not None:
-                return word_verdicts(self.array, channel, self.levels, tol, budget), self.places
-            stack = self.array.astype(np.result_type(self.array, float))
-            with np.errstate(all="ignore"):
-                stack /= np.sqrt((abs(stack) ** 2).sum(axis=tuple(range(2, stack.ndim)), keepdims=True))
-            result = dense_verdicts(stack, channel, tol, budget)
-        except InputError as error:
-            return replace(
-                BatchVerdict._blank(len(self)), errors=dict.fromkeys(range(len(self)), str(error))
-            ), self.places
-        rows = list(result.errors)
-        result._fill(rows, mixed_verdicts(rows, self.code, channel, tol, budget))
-        return result, self.places
+def _decide_stack(block: Stack, names: list[str], job: Job) -> Decided:
+    try:
+        if block.levels is not None:
+            return word_verdicts(block.array, block.levels, job, block.expected), names
+        stack = block.array.astype(np.result_type(block.array, float), order="C")
+        flat = stack.reshape(*stack.shape[:2], -1)
+        with np.errstate(all="ignore"):
+            flat /= np.sqrt(np.vecdot(flat, flat).real)[..., None]
+        result = dense_verdicts(stack, job)
+    except InputError as error:
+        result = BatchVerdict._blank(len(block))
+        result.errors.update(dict.fromkeys(range(len(block)), str(error)))
+        return result, names
+    rows = list(result.errors)
+    result._fill(rows, mixed_verdicts(rows, block.code, job))
+    return result, names

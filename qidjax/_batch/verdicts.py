@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -10,15 +10,24 @@ import numpy as np
 from .._correction.verdict import Verdict
 from .._errors import InputError, plural
 from .._printing import PrintsAsText
+from .._runtime import processes
 
 
 @dataclass(frozen=True)
 class BatchVerdict(PrintsAsText):
-    """One entry for each candidate. A malformed one is not correctable, has violation NaN, and is a key of `errors`."""
+    """One entry for each candidate. A malformed one is not correctable, has violation NaN, and is a key of `errors`.
+
+    `lower_bound` marks the candidates that the screen rejected: their true violation is at least the one given.
+    """
 
     correctable: np.ndarray
     violation: np.ndarray
     errors: dict[int, str]
+    lower_bound: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+
+    def __post_init__(self) -> None:
+        if len(self.lower_bound) != len(self.correctable):
+            object.__setattr__(self, "lower_bound", np.zeros(len(self.correctable), bool))
 
     def __len__(self) -> int:
         return len(self.correctable)
@@ -39,14 +48,15 @@ class BatchVerdict(PrintsAsText):
         parts = list(parts)
         whole, start = cls._blank(sum(map(len, parts))), 0
         for part in parts:
-            whole._fill(range(start, start + len(part)), part)
+            whole._fill(np.arange(start, start + len(part)), part)
             start += len(part)
         return whole
 
     def _fill(self, rows: Sequence[int] | np.ndarray, part: "BatchVerdict") -> None:
         self.correctable[rows], self.violation[rows] = part.correctable, part.violation
-        for row in rows if self.errors else ():
-            self.errors.pop(row, None)
+        self.lower_bound[rows] = part.lower_bound
+        for row in self.errors.keys() & set(rows) if self.errors else ():
+            del self.errors[row]
         self.errors.update({int(rows[row]): message for row, message in sorted(part.errors.items())})
 
     def _decide_singly(self, rows: Iterable[int], verdict_of: Callable[[int], Verdict]) -> Self:
@@ -59,21 +69,27 @@ class BatchVerdict(PrintsAsText):
                 self.correctable[row], self.violation[row], self.errors[row] = False, np.nan, str(error)
         return self
 
+    def _gathered(self) -> Self:
+        """The verdicts of every process, joined."""
+        if processes.count() == 1:
+            return self
+        return self._joined(map(self._from_bytes, processes.gather(self._to_bytes())))
+
     def _to_bytes(self) -> bytes:
         return (
             json.dumps(list(self.errors.items())).encode()
             + b"\n"
             + self.violation.tobytes()
             + self.correctable.tobytes()
+            + self.lower_bound.tobytes()
         )
 
     @classmethod
     def _from_bytes(cls, data: bytes) -> Self:
         errors, _, arrays = data.partition(b"\n")
-        count = len(arrays) // 9
-        return cls(
-            np.frombuffer(arrays, bool, offset=8 * count), np.frombuffer(arrays, float, count), dict(json.loads(errors))
-        )
+        count = len(arrays) // 10
+        correctable, lower_bound = np.frombuffer(arrays, bool, offset=8 * count).reshape(2, count)
+        return cls(correctable, np.frombuffer(arrays, float, count), dict(json.loads(errors)), lower_bound)
 
 
 def summary(candidates: int, passed: int, malformed: int) -> str:

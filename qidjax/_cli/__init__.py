@@ -12,7 +12,7 @@ from .. import __version__
 from .._display.terminal import complain
 from .._errors import InputError
 from .._runtime.memory import exhaustion_reported
-from . import batch, codes, convert, explain, fidelity, search, simulate, verify
+from . import batch, bench, codes, convert, explain, fidelity, search, simulate, verify
 from .enumerate import enumerate_sets
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -23,6 +23,7 @@ app.command()(fidelity.fidelity)
 app.command()(batch.batch)
 app.command("enumerate")(enumerate_sets)
 app.command()(search.search)
+app.command()(bench.bench)
 app.command()(convert.convert)
 app.command()(codes.codes)
 

@@ -1,21 +1,26 @@
 import os
+import re
+import sys
 import time
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-import jax
 import typer
 
-from .._batch.devices import DEFAULT_MEMORY_BUDGET
+from .._batch.job import Job
 from .._batch.verdicts import summary
 from .._correction.verdict import DEFAULT_TOLERANCE, as_tolerance
-from .._display.terminal import say
-from .._errors import InputError, whole_number
+from .._display.terminal import complain, say
+from .._errors import InputError, shorten, whole_number
 from .._formats.specs import read_channel
 from .._runtime import processes
+from .._runtime.chunks import DEFAULT_MEMORY_BUDGET
 from . import options
 from .progress import progress_bar
+
+# EX_TEMPFAIL of sysexits.h.
+_TRY_AGAIN = 75
 
 
 def batch(
@@ -26,6 +31,10 @@ def batch(
     ],
     spec: options.ChannelOption = "deletion",
     resume: Annotated[bool, typer.Option("--resume", help="Go on from where --out ends.")] = False,
+    screen: Annotated[
+        bool,
+        typer.Option("--screen", help="Reject dense codes on a cheap lower bound first; the verdicts are the same."),
+    ] = False,
     survivors: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write each correctable code here.")] = None,
     levels: Annotated[
         int | None, typer.Option(help="Levels of the word sets in an integer (B, K, M, n) array.")
@@ -41,6 +50,12 @@ def batch(
     ] = None,
     process_count: Annotated[int | None, typer.Option("--processes", help="With --coordinator: how many.")] = None,
     process_id: Annotated[int | None, typer.Option(help="With --coordinator: this one's number, from 0.")] = None,
+    gpus: Annotated[
+        str | None, typer.Option(metavar="0,1", help="The local GPUs of this process, where several share a host.")
+    ] = None,
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long to wait for the other processes before giving them up.")
+    ] = processes.DEFAULT_PATIENCE,
     device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -50,11 +65,11 @@ def batch(
     qidjax batch candidates.jsonl --out results.jsonl --survivors good/
     generate | qidjax batch - --channel deletion:2 --out results.jsonl --resume
     """
-    from .._formats.batch_run import BatchRun
+    from .._batch.run import Tally, run_batch
     from .._formats.candidates import read_blocks
 
     budget = whole_number(memory_mib, "--memory-mib", 1) << 20
-    run = BatchRun(read_channel(spec), as_tolerance(tol), budget, out, survivors, resume)
+    job = Job(read_channel(spec), as_tolerance(tol), budget, screen)
     if levels is not None:
         whole_number(levels, "--levels", 2)
     for source in sources:
@@ -65,16 +80,29 @@ def batch(
     if distributed or (coordinator, process_count, process_id) != (None, None, None):
         if "-" in sources:
             raise InputError("every process must read the same input, so standard input cannot be used")
-        processes.join(coordinator, process_count, process_id)
+        if gpus is not None and not re.fullmatch(r"[0-9]{1,4}(,[0-9]{1,4})*", gpus):
+            raise InputError(f"--gpus must be numbers separated by commas, got {shorten(gpus)}")
+        if not 0 < timeout < 10**7:
+            raise InputError(f"--timeout must be a positive number of seconds below 10^7, got {timeout}")
+        processes.join(coordinator, process_count, process_id, [*map(int, gpus.split(","))] if gpus else None, timeout)
+    elif gpus is not None:
+        raise InputError("--gpus is for a distributed job; one process takes the GPUs in CUDA_VISIBLE_DEVICES")
 
     options.use_device(context, device)
-    began, writes = time.monotonic(), jax.process_index() == 0
+    began, writes = time.monotonic(), processes.index() == 0
     blocks = read_blocks(sources, levels, ignored=filter(None, (out, survivors)))
-    with progress_bar("verifying", writes) as show:
-        tally = run.run(
-            blocks,
-            lambda so_far: show(so_far.candidates, None, summary(so_far.candidates, so_far.correctable, so_far.errors)),
-        )
+    try:
+        with progress_bar("verifying", writes) as show:
+
+            def on_progress(so_far: Tally) -> None:
+                show(so_far.candidates, None, summary(so_far.candidates, so_far.correctable, so_far.errors))
+
+            tally = run_batch(blocks, job, out, survivors, resume, on_progress)
+    except processes.ProcessLostError as error:
+        complain(f"error: {error}. The rows in {out} are kept: start all processes again with --resume.")
+        sys.stderr.flush()
+        # At a normal exit JAX would wait for the lost process once more.
+        os._exit(_TRY_AGAIN)
     if not writes:
         return
     seconds = time.monotonic() - began

@@ -117,6 +117,11 @@ class Representation(Pytree, ABC):
         return None
 
     @property
+    def is_exact(self) -> bool:
+        """Whether exact arithmetic may know more of the amplitudes than their doubles show."""
+        return False
+
+    @property
     def sets(self) -> WordSets | None:
         """The paper's sets A_i, if each codeword is held as words of one amplitude."""
         return None

@@ -6,10 +6,12 @@ from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from jaxtyping import Integer
 
 from .._channels.operators import Operators
 from .._errors import InputError, shorten, whole_number
 from .._kernels.arrays import Array
+from .._kernels.batched_words import PADDING
 from .._kernels.residuals import dense_residuals, sparse_residuals
 from .._kernels.words import gram_of_word_images, row_keys
 from .._runtime.memory import require_memory
@@ -17,7 +19,7 @@ from .amplitudes import Root, as_amplitude, is_zero, normalise
 from .code import Code
 from .representation import Evidence, Representation, Terms, require_room_for_gram
 from .sets import WordSets
-from .spelling import read_words, spell, symbol_type
+from .spelling import MAX_LEVELS, read_words, spell, symbol_type
 
 
 class Words(Representation):
@@ -213,6 +215,17 @@ class WordCode(Code, form=Words):
 
     def _by_owner(self, symbols: np.ndarray, owners: np.ndarray) -> list[set[str]]:
         return [{spell(word, self.levels) for word in symbols[owners == i]} for i in range(self.dimension)]
+
+
+def padded_sets(words: Integer[np.ndarray, "K M n"], levels: int) -> Words:
+    """One candidate of a word stack, in which a word of -1 is no word."""
+    is_word = (words != PADDING).any(axis=2)
+    symbols, sizes = words[is_word], is_word.sum(axis=1)
+    if sizes.all() and 0 <= symbols.min() <= symbols.max() < levels <= MAX_LEVELS:
+        symbols = symbols.astype(symbol_type(levels))
+        _refuse_repeats(symbols, np.nonzero(is_word)[0].tolist(), levels)
+        return Words(symbols, sizes.tolist(), levels)
+    return WordCode([own[kept].tolist() for own, kept in zip(words, is_word, strict=True)], levels)._form
 
 
 class _TermTable(NamedTuple):

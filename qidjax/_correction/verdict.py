@@ -73,10 +73,14 @@ def verify(code: Code, channel: Channel, *, tol: float = DEFAULT_TOLERANCE) -> V
     """
     form, tol = form_of(code), as_tolerance(tol)
     require_concrete("verify", form, as_channel(channel))
+    return verify_form(form, channel, tol)
+
+
+def verify_form(form: Representation, channel: Channel, tol: float, explains: bool = True) -> Verdict:
     groups, verdicts = errors_on(form, channel), []
     # One logical state survives anything, so then only its norm is in question.
     for operators in groups if form.dimension > 1 else groups[:1]:
-        verdicts.append(verify_operators(form, operators, tol)[0])
+        verdicts.append(verify_operators(form, operators, tol, explains)[0])
         if not verdicts[-1]:
             return verdicts[-1]
     return replace(max(verdicts, key=lambda verdict: verdict.violation), exact=all(v.exact for v in verdicts))
@@ -97,17 +101,19 @@ def max_correctable(code: Code, kind: str = "deletion", *, tol: float = DEFAULT_
     return code.length
 
 
-def verify_operators(form: Representation, operators: Operators, tol: float) -> tuple[Verdict, np.ndarray | None]:
+def verify_operators(
+    form: Representation, operators: Operators, tol: float, explains: bool = True
+) -> tuple[Verdict, np.ndarray | None]:
     """The verdict for one output length, and the unweighted Gram tensor if that was computed on the way."""
     if (deletions := sufficient_deletions(form, operators)) is not None:
-        verdict, edits = judge(form, deletions, tol).verdict, deletions.length - deletions.out_length
+        verdict, edits = judge(form, deletions, tol, explains).verdict, deletions.length - deletions.out_length
         if verdict or is_unrestricted(operators):
             theorem = (
                 f"By theorem, not from this channel's Gram tensor: a symmetric code corrects any "
                 f"{plural(edits, 'edit')} exactly when it corrects {plural(edits, 'deletion')}, as was checked."
             )
             return replace(verdict, theorem=theorem), None
-    verdict, evidence, _ = judge(form, operators, tol)
+    verdict, evidence, _ = judge(form, operators, tol, explains)
     return verdict, evidence.gram
 
 
@@ -117,12 +123,14 @@ class Judgement(NamedTuple):
     decision: Decision
 
 
-def judge(form: Representation, operators: Operators, tol: float) -> Judgement:
+def judge(form: Representation, operators: Operators, tol: float, explains: bool = True) -> Judgement:
     """Compute, decide and explain."""
     evidence = form.evidence(operators)
     decision = decide(evidence, operators, tol, is_orthogonal(form, evidence.overlaps, tol))
-    witness = None if decision.correctable else find_witness(form, operators, evidence.residuals, decision.faults)
-    note = note_on(form, decision, tol)
+    witness = note = None
+    if explains:
+        witness = None if decision.correctable else find_witness(form, operators, evidence.residuals, decision.faults)
+        note = note_on(form, decision, tol)
     verdict = Verdict(decision.correctable, decision.violation, decision.exact, witness, tol, note=note)
     return Judgement(verdict, evidence, decision)
 

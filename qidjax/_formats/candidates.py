@@ -5,27 +5,32 @@ import itertools
 import os
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from .._batch.blocks import Block, Documents
+import numpy as np
+
 from .._codes.code import Code
 from .._errors import InputError, whole_number
 from .._runtime.memory import require_memory
 from . import array_files
+from .blocks import Block, Documents, Lines, Reader, read_line
 from .files import MAX_FILE_BYTES, about, decode, detect_encoding, opened, read_limited
-from .json_codes import COMMENT_MARKS, code_from_json, dump, is_remark, parse_json
+from .json_codes import COMMENT_MARKS, dump, is_remark, parse_json
 from .stacks import read_stack
 from .storage import read_code
 
 _BLOCK_ROWS = 4096
 _BLOCK_BYTES = 2**24
+# A pipe may be slow, and its rows should not wait long.
+_FILE_CHARACTERS, _PIPE_CHARACTERS = 2**20 * 3 // 2, 2**18
 _HEAD_BYTES = 2**16
 # A file's content starts with this when it could not be read; the reason follows.
 _UNREADABLE = b"\0unreadable: "
 
-Item = tuple[str, bytes, Callable[[bytes, Callable[[str], None]], Code]]
+Item = tuple[str, bytes, Reader]
 
 
 def read_blocks(sources: Iterable[str], levels: int | None, ignored: Iterable[Path]) -> Iterator[Block]:
@@ -85,16 +90,16 @@ class _Rejoined(io.RawIOBase):
 
 def _file_pieces(name: str, source: IO[bytes], levels: int | None) -> Iterator[Block | Item]:
     head = source.read(_HEAD_BYTES)
-    stream = io.BufferedReader(_Rejoined(head, source))
+    stream = io.BufferedReader(_Rejoined(head, source), _HEAD_BYTES)
     if head.startswith(array_files.NPY_MAGIC):
         yield from read_stack(name, stream, levels)
     elif head.startswith(array_files.ZIP_MAGIC):
         yield from _archive_pieces(name, source if source.seekable() else io.BytesIO(read_limited(stream)), levels)
     elif re.match(r'\s*\[\s*\{.*"codewords"', start := head.decode(detect_encoding(head), errors="replace"), re.DOTALL):
         for row, document in enumerate(parse_json(decode(read_limited(stream)))):
-            yield f"{name}[{row}]", dump(document).encode(), _read_line
+            yield f"{name}[{row}]", dump(document).encode(), read_line
     elif name.lower().endswith((".jsonl", ".ndjson")) or _looks_like_lines(start, is_cut=len(head) == _HEAD_BYTES):
-        yield from _lines(name, io.TextIOWrapper(stream, detect_encoding(head), errors="replace"))
+        yield from _lines(name, io.TextIOWrapper(stream, detect_encoding(head), errors="replace"), _size_of(source))
     else:
         yield name, read_limited(stream), _read_file
 
@@ -107,26 +112,42 @@ def _looks_like_lines(start: str, is_cut: bool) -> bool:
     return closed or (is_cut and opens[-1])
 
 
-def _lines(name: str, text: IO[str]) -> Iterator[Item]:
-    in_title = True
-    for number, line in enumerate(iter(lambda: text.readline(MAX_FILE_BYTES), ""), 1):
-        if len(line) == MAX_FILE_BYTES:
-            raise InputError(f"line {number} is longer than the limit of {MAX_FILE_BYTES:,} characters")
-        line = line.replace("\ufeff", "").strip(" \t\n\x1a").strip()
-        if not line or line.startswith(COMMENT_MARKS) or (in_title and is_remark(line)):
-            continue
-        in_title = False
-        yield f"{name}:{number}", line.encode(), _read_line
+def _size_of(source: IO[bytes]) -> int:
+    with suppress(OSError):
+        return os.fstat(source.fileno()).st_size
+    return 0
 
 
-def _read_line(content: bytes, tell_name: Callable[[str], None]) -> Code:
-    line = content.decode()
-    if "\ufffd" in line:
-        raise InputError("the line has bytes that are not valid text; save the file as UTF-8")
-    document = parse_json(line)
-    if isinstance(document, dict) and isinstance(document.get("name"), str):
-        tell_name(document["name"])
-    return code_from_json(document)
+def _lines(name: str, stream: IO[str], size: int) -> Iterator[Lines]:
+    first, in_title = 1, True
+    while text := stream.read(_FILE_CHARACTERS if size else _PIPE_CHARACTERS):
+        if not text.endswith("\n"):
+            text += stream.readline(MAX_FILE_BYTES)
+        data = text.encode() if text.endswith("\n") else text.encode() + b"\n"
+        lines = data.split(b"\n")[:-1]
+        numbers: Sequence[int] = range(first, first + len(lines))
+        first += len(lines)
+        is_too_long = len(lines[-1]) >= MAX_FILE_BYTES
+        if is_too_long:
+            numbers, lines = numbers[:-1], lines[:-1]
+        if not _are_tidy(np.frombuffer(data, np.uint8)) or "\ufeff" in text:
+            kept = {}
+            for number, written in zip(numbers, lines, strict=True):
+                line = written.decode().replace("\ufeff", "").strip(" \t\x1a").strip()
+                if line and not line.startswith(COMMENT_MARKS) and not (in_title and is_remark(line)):
+                    kept[number], in_title = line.encode(), False
+            numbers, lines = list(kept), list(kept.values())
+        if lines:
+            in_title = False
+            yield Lines(name, numbers, lines, size * len(lines) // len(text))
+        if is_too_long:
+            raise InputError(f"line {first - 1} is longer than the limit of {MAX_FILE_BYTES:,} bytes")
+
+
+def _are_tidy(data: np.ndarray) -> bool:
+    """Lines that a program wrote have nothing to trim and nothing between them."""
+    ends = np.flatnonzero(data == ord("\n"))
+    return bool((data[ends - 1] == ord("}")).all() and (data[(ends + 1) % len(data)] == ord("{")).all())
 
 
 def _read_file(content: bytes, tell_name: Callable[[str], None]) -> Code:

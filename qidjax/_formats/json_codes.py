@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from .._codes.amplitudes import Root, as_amplitude
@@ -82,15 +82,19 @@ def check_format(version: Any) -> None:
         raise InputError(f"the format is {shorten(version)}, and this qidjax reads {FORMAT!r}")
 
 
+def check_keys(keys: Collection[str]) -> None:
+    for key in keys:
+        if key not in _OWN_KEYS and key.strip().lower() in _OWN_KEYS and key.strip().lower() not in keys:
+            raise InputError(f"the key {key!r} must be spelled {key.strip().lower()!r}")
+
+
 def code_from_json(document: Any) -> Code:
     if isinstance(document, list) and document and all(isinstance(row, list) for row in document):
         document = {"codewords": document}
     if not isinstance(document, dict):
         raise InputError(f'a code must be a JSON object with "codewords", got {shorten(document)}')
     check_format(document.get("format", FORMAT))
-    for key in document:
-        if key not in _OWN_KEYS and key.strip().lower() in _OWN_KEYS and key.strip().lower() not in document:
-            raise InputError(f"the key {key!r} must be spelled {key.strip().lower()!r}")
+    check_keys(document)
     codewords, levels, length = (document.get(key) for key in ("codewords", "levels", "length"))
     if not isinstance(codewords, list):
         raise InputError(f'"codewords" must be a list with one entry for each logical state, got {shorten(codewords)}')

@@ -6,11 +6,11 @@ from typing import IO
 
 import numpy as np
 
-from .._batch.blocks import Block, Stack
 from .._codes.dense import is_dense_shape
 from .._errors import InputError
 from .._runtime.memory import require_memory
 from . import array_files
+from .blocks import Block, Stack
 
 _BLOCK_ROWS = 16_384
 _BLOCK_BYTES = 2**24
@@ -40,14 +40,14 @@ def read_stack(name: str, stream: IO[bytes], levels: int | None) -> Iterator[Blo
     may_be_single = not holds_words and is_dense_shape(shape) and shape[0] <= min(math.prod(shape[1:]), 64)
     whole = read(shape) if fortran_order or may_be_single or not (holds_words or is_dense_shape(shape[1:])) else None
     if whole is not None and not holds_words and _is_single(whole):
-        yield Stack([name], whole[None], None, array_files.normalised_dense)
+        yield Stack([name], whole[None], None)
         return
     rows = max(min(_BLOCK_ROWS, _BLOCK_BYTES // (16 * math.prod(shape[1:]))), 1)
     for start in range(0, shape[0], rows):
         stop = min(start + rows, shape[0])
         part = read((stop - start, *shape[1:])) if whole is None else whole[start:stop]
         places = [f"{name}[{row}]" for row in range(start, stop)]
-        yield Stack(places, part, levels if holds_words else None, array_files.normalised_dense)
+        yield Stack(places, part, levels if holds_words else None, shape[0])
 
 
 def _is_single(array: np.ndarray) -> bool:

@@ -1,23 +1,21 @@
 """The set conditions for many small word-set candidates at once, in integers.
 
-Candidates lie along the last axis, so that every comparison is a vector instruction. The four steps run as separate
+Candidates lie along the last axis, so that every comparison is a vector instruction. The steps run as separate
 passes, because XLA stops vectorising once it fuses them.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 from itertools import product
-from typing import NamedTuple
+from operator import add, and_, or_
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 from jaxtyping import Bool, Float, Int, Integer
 
+from .arrays import Array, namespace
+
 PADDING = -1
-# XLA vectorises written-out comparisons better than a loop over them, but compiles them slowly.
-_MOST_WRITTEN_OUT = 800
 
 
 class Images(NamedTuple):
@@ -30,10 +28,10 @@ class Images(NamedTuple):
 
 
 class Counts(NamedTuple):
-    """For each operator, its worst failure against any other: of the ratios, and between sets i and i + gap."""
+    """For pairs of operators, the failure of the ratios, and the words shared by sets i and i + gap."""
 
-    ratio: Int[Array, "A B"]
-    distances: list[Int[Array, "A K-gap B"]]
+    ratio: Int[Array, "... B"]
+    distances: list[Int[Array, "... _sets B"]]
     multiple: Int[Array, " B"]
     sizes: Int[Array, "K B"]
     malformed: Bool[Array, " B"]
@@ -46,20 +44,20 @@ def _holding(largest: int, signed: bool) -> np.dtype:
 
 def by_position(words: Integer[Array, "B K M n"], levels: int) -> Int[Array, "n K M B"]:
     """Symbols that are out of range stay so, however narrow the type."""
-    limits = jnp.iinfo(words.dtype)
+    limits = np.iinfo(words.dtype)
     narrow = words.clip(max(limits.min, PADDING - 1), min(limits.max, levels)).astype(_holding(levels, signed=True))
-    return narrow.transpose(3, 1, 2, 0)
+    return narrow.transpose(3, 1, 2, 0).copy()
 
 
 def number_images(symbols: Int[Array, "n K M B"], needs: np.ndarray, slots: np.ndarray, levels: int) -> Images:
     """`needs` and `slots` are from `Operators.word_action`."""
-    length, dimension, size, _ = symbols.shape
-    absent = reduce(jnp.logical_and, symbols == PADDING)
-    flawed = reduce(jnp.logical_or, (symbols < 0) | (symbols >= levels))
+    xp, (length, dimension, size, _) = namespace(symbols), symbols.shape
+    absent = reduce(and_, symbols == PADDING)
+    flawed = reduce(or_, (symbols < 0) | (symbols >= levels))
     for gap in range(1, size):
-        repeated = reduce(jnp.logical_and, symbols[:, :, gap:] == symbols[:, :, :-gap])
-        flawed = flawed | jnp.pad(repeated, ((0, 0), (gap, 0), (0, 0)))
-    sizes = reduce(jnp.add, (~absent).astype(jnp.int8).swapaxes(0, 1))
+        repeated = reduce(and_, symbols[:, :, gap:] == symbols[:, :, :-gap])
+        flawed = flawed | xp.pad(repeated, ((0, 0), (gap, 0), (0, 0)))
+    sizes = reduce(add, (~absent).astype(np.int8).swapaxes(0, 1))
     malformed = (flawed & ~absent).any(axis=(0, 1)) | (sizes == 0).any(axis=0)
 
     key_type = _holding(levels ** slots.shape[1] + 1, signed=False)
@@ -71,51 +69,45 @@ def number_images(symbols: Int[Array, "n K M B"], needs: np.ndarray, slots: np.n
         need = needs[:, p, None, None, None].astype(symbols.dtype)
         keys = keys + factor * symbols[p][None].astype(key_type)
         applies = applies & ((need < 0) | (need == symbols[p][None]))
-    keys = jnp.where(applies, keys, key_type.type(np.iinfo(key_type).max))
-    sizes = jnp.maximum(sizes, 1)
+    keys = xp.where(applies, keys, key_type.type(np.iinfo(key_type).max))
+    sizes = xp.maximum(sizes, 1)
     multiple = math.lcm(*range(1, size + 1))
-    factors = (multiple // sizes.astype(jnp.int32)).astype(_holding(dimension * multiple, signed=True))
+    factors = (multiple // sizes.astype(np.int32)).astype(_holding(dimension * multiple, signed=True))
     return Images(keys, factors, sizes, malformed)
 
 
 def count_matches(images: Images) -> Counts:
     keys, factors = images.keys, images.factors
-    count, dimension, size, _ = keys.shape
+    xp, (_, dimension, size, _) = namespace(keys), keys.shape
     # The two sides mark "no image" differently, so that it never counts as a match.
-    others = jnp.minimum(keys, keys.dtype.type(np.iinfo(keys.dtype).max - 1))
+    others = xp.minimum(keys, keys.dtype.type(np.iinfo(keys.dtype).max - 1))
 
-    def matches(first: Array, second: Array) -> Array:
-        pairs = product(range(size), repeat=2)
-        return reduce(jnp.add, ((first[..., u, :] == second[..., v, :]).astype(factors.dtype) for u, v in pairs))
+    def matches(first: Array, second: Array) -> Any:
+        # XLA vectorises written-out comparisons, and not a loop over them.
+        equal = (first[:, None, ..., u, :] == second[None, :, ..., v, :] for u, v in product(range(size), repeat=2))
+        return reduce(add, (xp.asarray(one, np.int8) for one in equal))
 
-    def unevenness(first: Array) -> Array:
-        ratios = [matches(first[..., i, :, :], others[:, i]) * factors[i] for i in range(dimension)]
-        total = reduce(jnp.add, ratios)
-        return reduce(jnp.maximum, (abs(dimension * ratio - total) for ratio in ratios))
-
-    def shared(first: Array, gap: int) -> Array:
-        return matches(first[..., :-gap, :, :], others[:, gap:])
-
-    def over_first_operator(measure: Callable[[Array], Array]) -> Array:
-        if count * dimension * size**2 <= _MOST_WRITTEN_OUT:
-            return reduce(jnp.maximum, (measure(keys[a : a + 1]) for a in range(count)))
-        return lax.scan(lambda most, first: (jnp.maximum(most, measure(first[None])), None), measure(keys[:1]), keys)[0]
-
-    distances = [over_first_operator(partial(shared, gap=gap)) for gap in range(1, dimension)]
+    ratios = [matches(keys[:, i], others[:, i]).astype(factors.dtype) * factors[i] for i in range(dimension)]
+    total = reduce(add, ratios)
     return Counts(
-        over_first_operator(unevenness),
-        distances,
+        reduce(xp.maximum, (abs(dimension * ratio - total) for ratio in ratios)),
+        [matches(keys[:, :-gap], others[:, gap:]) for gap in range(1, dimension)],
         factors[0] * images.sizes[0].astype(factors.dtype),
         images.sizes,
         images.malformed,
     )
 
 
+def worst_counts(counts: Counts) -> Counts:
+    """For each operator, the worst over its partners."""
+    return counts._replace(ratio=counts.ratio.max(axis=0), distances=[own.max(axis=0) for own in counts.distances])
+
+
 def largest_violation(counts: Counts) -> tuple[Float[Array, " B"], Bool[Array, " B"]]:
     """The violation of each candidate, which is zero exactly when the ratio and distance conditions hold."""
-    sizes = counts.sizes.astype(float)
+    xp, sizes = namespace(counts.sizes), counts.sizes.astype(float)
     violation = counts.ratio.max(axis=0).astype(float) / (len(sizes) * counts.multiple.astype(float))
     for gap, shared in enumerate(counts.distances, 1):
-        scaled = shared.max(axis=0).astype(float) / jnp.sqrt(sizes[:-gap] * sizes[gap:])
-        violation = reduce(jnp.maximum, scaled, violation)
+        scaled = shared.max(axis=0).astype(float) / xp.sqrt(sizes[:-gap] * sizes[gap:])
+        violation = reduce(xp.maximum, scaled, violation)
     return violation, counts.malformed

@@ -6,7 +6,7 @@ from jaxtyping import Float, Inexact, Int
 from .blocks import Group, Layout
 
 # OpenBLAS leaves matrices unpacked up to this many multiplications and this many entries of the result.
-_UNPACKED_PRODUCTS = 10**6
+UNPACKED_PRODUCTS = 10**6
 _UNPACKED_ENTRIES = 1200
 
 
@@ -85,7 +85,7 @@ class PackedProducts:
         *_, count, width = planes.shape
         self.real, self.imaginary = planes[0], planes[1] if len(planes) > 1 else None
         self.square, self.mixed, self.result = np.zeros((3, *planes.shape[1:-1], count))
-        height = min(strip or 0, _UNPACKED_ENTRIES // count, _UNPACKED_PRODUCTS // (count * width))
+        height = min(strip or 0, _UNPACKED_ENTRIES // count, UNPACKED_PRODUCTS // (count * width))
         height = height // 4 * 4 or count
         strips = [slice(start, start + height) for start in range(0, count, height)]
         columns = self.real.swapaxes(-1, -2)

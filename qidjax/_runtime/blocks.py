@@ -39,19 +39,27 @@ def deletion_gram(codewords: Inexact[Array, " K *word"], t: int, placement: Plac
 def device_plan(codewords: Array, layout: Layout, placement: Placement) -> Plan:
     axes = sharded_axes(codewords)
     parts = math.prod(jax.typeof(codewords).sharding.mesh.shape[name] for name in axes)
-    width = _XLA_CPU_WIDTH
-    if placement.is_accelerator:
-        width = max(min(_ACCELERATOR_BLOCK_ENTRIES, codewords.size // (64 * parts)) // layout.side, width)
-    layout = layout.with_width(width, parts)
+    layout = xla_layout(layout, placement, parts)
     dtype = np.dtype(codewords.dtype) if placement is TRACED else double_type(codewords.dtype)
     return Plan(layout, dtype) if layout.blocks % parts else Plan(layout, dtype, axes, parts)
+
+
+def xla_layout(layout: Layout, placement: Placement, parts: int = 1) -> Layout:
+    width, entries = _XLA_CPU_WIDTH, layout.dimension * layout.levels**layout.length
+    if placement.is_accelerator:
+        width = max(min(_ACCELERATOR_BLOCK_ENTRIES, entries // (64 * parts)) // layout.side, width)
+    return layout.with_width(width, parts)
+
+
+def host_layout(layout: Layout) -> Layout:
+    return layout.with_width(_STRIP_WIDTH if blas_strip_rows() else _BLAS_WIDTH)
 
 
 def _on_host(codewords: np.ndarray, layout: Layout) -> np.ndarray:
     states, strip = np.ascontiguousarray(codewords).reshape(len(codewords), -1), blas_strip_rows()
     # A short head usually settles whether there are imaginary parts.
     is_complex = np.iscomplexobj(states) and bool(states[:, :256].imag.any() or states.imag.any())
-    layout = layout.with_width(_STRIP_WIDTH if strip else _BLAS_WIDTH)
+    layout = host_layout(layout)
     workers = min(cores(), layout.distinct_rows**2 * layout.width * layout.blocks // _WORTH_A_THREAD + 1)
     block_bytes = 8 * ((1 + is_complex) * layout.distinct_rows * layout.width + layout.side**2 // 2)
     batch = 1

@@ -32,6 +32,10 @@ def platform_devices(platform: str) -> list[jax.Device]:
         raise InputError(f"JAX finds no {platform.upper()} here, only: {found}; {advice}") from None
 
 
+def available_platforms() -> list[str]:
+    return ["cpu", "gpu"] if jax.default_backend() == "gpu" else ["cpu"]
+
+
 def default_devices() -> list[jax.Device]:
     """The one device that `jax.default_device` names, or else all local ones of the default platform."""
     chosen = chosen_device()

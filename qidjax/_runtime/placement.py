@@ -1,7 +1,8 @@
 """Where one call runs: in NumPy on the host, jitted on a device, or inside the caller's own trace."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from operator import attrgetter
@@ -13,6 +14,7 @@ from jax.sharding import AxisType, NamedSharding
 
 from .._kernels.arrays import Array, is_traced
 from .devices import accelerator_route_forced, chosen_device, default_devices, is_accelerator
+from .forks import begin_compiled_work
 from .memory import exhaustion_reported, require_memory
 from .precision import double_precision, widened
 
@@ -67,8 +69,13 @@ class Device(Placement):
     device: jax.Device
 
     def run(self, kernel: Kernel, *arrays: Any, widen: bool = True, **static: Any) -> Any:
-        with double_precision(), jax.default_device(self.device), exhaustion_reported():
+        with self.entered():
             return jax.block_until_ready(program(kernel, widen, tuple(static))(*arrays, **static))
+
+    @contextmanager
+    def entered(self) -> Iterator[None]:
+        with double_precision(), jax.default_device(self.device), exhaustion_reported():
+            yield
 
     def compiled(self) -> Placement:
         return self
@@ -115,6 +122,7 @@ def place(*data: Any, work: int = 0) -> Placement:
     """
     held = [leaf for leaf in jax.tree.leaves(data) if isinstance(leaf, jax.Array)]
     if is_traced(held):
+        begin_compiled_work()
         return TRACED
     if held:
         largest = max(held, key=lambda array: (array.committed, array.size))
@@ -144,6 +152,17 @@ def to_host(tree: Any) -> Any:
 
 def _host_array(array: jax.Array) -> np.ndarray:
     return np.asarray(array)
+
+
+def stacked(arrays: list[Array]) -> Array | None:
+    """The arrays as one, where they lie; None if that is not one place."""
+    homes = {frozenset(array.devices()) if isinstance(array, jax.Array) else None for array in arrays}
+    if homes == {None}:
+        return np.stack(arrays)
+    if len(homes) > 1 or len(homes.pop() or ()) > 1:
+        return None
+    with double_precision():
+        return jax.numpy.stack(arrays)
 
 
 def host_doubles(array: Array) -> np.ndarray:

@@ -8,10 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .forks import begin_compiled_work
+
 
 @contextmanager
 def double_precision() -> Iterator[None]:
     """Run JAX now and in double precision, even when the caller is being traced."""
+    begin_compiled_work()
     with jax.enable_x64(True), jax.core.eval_context():
         yield
 

@@ -3,11 +3,16 @@
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
+
+import jax
+
+from .devices import chosen_device
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -77,3 +82,40 @@ def _blas_controller(with_scipy: bool) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
+
+
+class Conveyor:
+    """Runs tasks in order on a second thread, while the caller gets up to `ahead` more ready; with 0, at once.
+
+    A task's exception is raised by a later call or at the end, and no task after it runs. An exception in the caller
+    first lets the tasks that were handed over finish, unless it is an interrupt.
+    """
+
+    def __init__(self, ahead: int) -> None:
+        self._ahead, self._pool, self._has_failed = ahead, ThreadPoolExecutor(1), False
+        self._waiting: deque[Future[None]] = deque()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __call__(self, task: Callable[[], None]) -> None:
+        if not self._ahead:
+            return task()
+        while self._waiting and (len(self._waiting) >= self._ahead or self._waiting[0].done()):
+            self._waiting.popleft().result()
+        # JAX keeps the default device for each thread.
+        self._waiting.append(self._pool.submit(self._run, task, chosen_device()))
+
+    def _run(self, task: Callable[[], None], device: Any) -> None:
+        if not self._has_failed:
+            self._has_failed = True
+            with jax.default_device(device):
+                task()
+            self._has_failed = False
+
+    def __exit__(self, kind: type[BaseException] | None, *_: Any) -> None:
+        try:
+            while self._waiting and kind is not KeyboardInterrupt:
+                self._waiting.popleft().result()
+        finally:
+            self._pool.shutdown(cancel_futures=True)

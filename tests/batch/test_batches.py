@@ -3,7 +3,10 @@ import numpy as np
 import pytest
 
 import qidjax as qj
-from qidjax._batch import arrays
+from qidjax._batch import dense
+from qidjax._batch import words as word_batches
+from qidjax._batch.job import Job
+from qidjax._channels.channel import operators_of
 from tests import reference
 from tests.helpers import (
     disguised,
@@ -76,16 +79,49 @@ def test_more_than_16385_codes_against_numpy(rng):
     assert np.flatnonzero(batch.correctable).tolist() == [0, 16_384, 16_999]
     # The same in one vmapped call, which is what jaxlib 0.10.2 gets wrong.
     with jax.enable_x64(True):
-        whole = jax.jit(lambda x: arrays.dense_violations(x, qj.Deletion()._by_length(4, 2))[0])(states)
+        whole = jax.jit(lambda x: dense.dense_violations(x, operators_of(qj.Deletion(), 4, 2))[0])(states)
     np.testing.assert_allclose(whole[:, 0], expected, atol=1e-13)
 
 
-def test_ragged_batches_compile_once_within_the_budget(rng):
-    stack = np.array([random_codewords(rng, 2, 2, 3) for _ in range(50)])
-    for count in (50, 7, 0, 33):
-        assert len(qj.verify_batch(stack[:count], qj.Deletion(), memory_budget=2**17)) == count
-    kernel = arrays._dense_kernel(arrays._ChannelKey.of(qj.Deletion()), 2, 2, 3, 2**17)
-    assert kernel.size < 33 and kernel.compiled._cache_size() == 1
+def test_ragged_batches_compile_once_within_the_budget(rng, monkeypatch):
+    monkeypatch.delenv("QIDJAX_ROUTE", raising=False)
+    monkeypatch.setattr(word_batches, "_COMPARISONS_IN_A_COMPILE", 0)
+    words, sizes = rng.integers(2, size=(500, 2, 1, 7), dtype=np.int8), []
+    kernel = word_batches.word_kernel(Job(qj.Deletion(), 0, 1).key, (2, 1, 7), 2).on_devices
+    monkeypatch.setattr(kernel, "passes", [lambda tile: sizes.append(len(tile)) or tile, *kernel.passes])
+    with jax.default_device(jax.devices()[0]):
+        for count in (500, 7, 0, 333):
+            assert len(qj.verify_word_batch(words[:count], qj.Deletion(), memory_budget=2**17)) == count
+    assert len(sizes) == 1 and sizes[0] * kernel.item_bytes <= 2**17
+
+
+@pytest.mark.parametrize(
+    ("dimension", "length", "levels", "t"), [(5, 4, 3, 1), (2, 6, 2, 2), (2, 11, 2, 1), (2, 15, 2, 1)]
+)
+def test_every_size_of_dense_code_equals_single_verdicts(rng, dimension, length, levels, t):
+    stack = np.array([random_codewords(rng, length, dimension, levels, real=t == 2) for _ in range(5)])
+    batch = qj.verify_batch(stack, qj.Deletion(t))
+    assert_equals_single_verdicts(batch, [lambda one=one: qj.DenseCode(one) for one in stack], qj.Deletion(t))
+
+
+def test_large_word_sets_equal_single_verdicts(rng):
+    words = padded([random_sets(rng, 7, 2, 2, 20) for _ in range(70)], 20)
+    words[3, 0, 1], words[4, 1] = words[3, 0, 0], -1
+    batch = qj.verify_word_batch(words, qj.Deletion(), 2)
+    makers = [lambda one=one: qj.WordCode([[w for w in own if w[0] >= 0] for own in one.tolist()], 2) for one in words]
+    assert_equals_single_verdicts(batch, makers, qj.Deletion())
+    assert sorted(batch.errors) == [3, 4]
+
+
+def test_decoders_are_built_in_chunks_within_the_budget(rng, x64):
+    stack = np.array([disguised(rng, "hagiwara-nakayama-4") for _ in range(6)])
+    decoders = qj.recovery_batch(stack, qj.Deletion(), memory_budget=2**17)
+    np.testing.assert_allclose(
+        decoders.basis[5, :2], qj.recovery(qj.DenseCode(stack[5]), qj.Deletion()).basis, atol=1e-12
+    )
+    many = jax.ShapeDtypeStruct((20_000, *stack.shape[1:]), complex)
+    program = jax.jit(lambda codes: qj.recovery_batch(codes, qj.Deletion(), memory_budget=2**22).basis)
+    assert program.lower(many).compile().memory_analysis().temp_size_in_bytes < 2**22 + many.size * 16 * 4
 
 
 def test_mixed_shapes_and_representations(rng):
@@ -122,7 +158,11 @@ def test_a_generator_that_reuses_its_buffer():
         ("leung-4", 2, qj.AmplitudeDamping(0.1)),
     ],
 )
-def test_a_word_batch_equals_single_verdicts(rng, name, size, channel):
+def test_a_word_batch_equals_single_verdicts(rng, monkeypatch, name, size, channel):
+    if name in ("shibayama-6", "three-qutrit-erasure"):
+        # These go through XLA, and the others through NumPy.
+        monkeypatch.setattr(word_batches, "_COMPARISONS_IN_A_COMPILE", 0)
+        word_batches.word_kernel.cache_clear()
     code = qj.load(name)
     candidates = [relabelled_sets(rng, name) for _ in range(10)]
     candidates += [random_sets(rng, code.length, code.dimension, code.levels, size) for _ in range(150)]
@@ -136,7 +176,14 @@ def test_a_word_batch_equals_single_verdicts(rng, name, size, channel):
     )
     batch = qj.verify_word_batch(words, channel, code.levels)
     assert sorted(batch.errors) == [20, 21, 22, 23, 24]
-    assert_equals_single_verdicts(batch, [lambda one=one: arrays.word_code(one, code.levels) for one in words], channel)
+    assert_equals_single_verdicts(
+        batch,
+        [
+            lambda one=one: qj.WordCode([[w for w in own if set(w) != {-1}] for own in one.tolist()], code.levels)
+            for one in words
+        ],
+        channel,
+    )
     assert batch.correctable[:10].all() == qj.verify(code, channel).correctable
 
 

@@ -1,10 +1,12 @@
-"""Several devices and several processes, against the answers of one device."""
+"""Several processes, against the answers of one."""
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -14,17 +16,12 @@ from tests.helpers import cli, disguised, random_codewords
 
 SCRIPT = """
 import sys, jax, numpy as np, qidjax as qj
-from qidjax._batch import arrays
 from qidjax._runtime import processes
 folder, tag = sys.argv[1:3]
-if len(sys.argv) > 3:
-    processes.join(sys.argv[3], 2, int(tag))
+processes.join(sys.argv[3], 2, int(tag))
 stack, words = np.load(f"{folder}/stack.npy"), np.load(f"{folder}/words.npy")
 dense, sets = qj.verify_batch(stack, qj.Deletion()), qj.verify_word_batch(words, qj.Deletion(), 2)
-kernel = arrays.word_kernel(qj.Deletion(), words.shape[1:], 2, 2**29)
-with jax.enable_x64(True):
-    devices = len(kernel.compiled(np.zeros((kernel.size, *words.shape[1:]), words.dtype))[0].sharding.device_set)
-np.savez(f"{folder}/{tag}.npz", dense=dense.violation, sets=sets.violation, errors=sorted(sets.errors), devices=devices)
+np.savez(f"{folder}/{tag}.npz", dense=dense.violation, sets=sets.violation, errors=sorted(sets.errors))
 """
 
 
@@ -38,20 +35,24 @@ def folder(tmp_path, rng):
     return tmp_path
 
 
-def check_answers(folder, tag, devices):
+def check_answers(folder, tag):
     found = np.load(folder / f"{tag}.npz")
     sets = qj.verify_word_batch(np.load(folder / "words.npy"), qj.Deletion(), 2)
     np.testing.assert_allclose(
         found["dense"], qj.verify_batch(np.load(folder / "stack.npy"), qj.Deletion()).violation, atol=1e-14
     )
     np.testing.assert_array_equal(found["sets"], sets.violation)
-    assert found["errors"].tolist() == sorted(sets.errors) != [] and found["devices"] == devices
+    assert found["errors"].tolist() == sorted(sets.errors) != []
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
 def run_two(command_for):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    address = free_address()
     jobs = [
         subprocess.Popen([sys.executable, *map(str, command_for(address, k))], stdout=subprocess.PIPE, text=True)
         for k in (0, 1)
@@ -63,20 +64,10 @@ def run_two(command_for):
             job.kill()
 
 
-def test_four_devices(folder):
-    subprocess.run(
-        [sys.executable, "-c", SCRIPT, folder, "four"],
-        env=os.environ | {"JAX_NUM_CPU_DEVICES": "4"},
-        check=True,
-        timeout=150,
-    )
-    check_answers(folder, "four", 4)
-
-
 def test_two_processes_each_get_all_answers(folder):
     assert run_two(lambda address, k: ["-c", SCRIPT, folder, k, address]) == [("", 0), ("", 0)]
-    check_answers(folder, "0", 1)
-    check_answers(folder, "1", 1)
+    check_answers(folder, "0")
+    check_answers(folder, "1")
 
 
 def test_two_processes_resume_one_results_file(folder):
@@ -101,3 +92,72 @@ def test_two_processes_resume_one_results_file(folder):
     (summary, status), silent = run_two(command)
     assert status == 0 and silent == ("", 0) and json.loads(summary)["candidates"] == 101**2
     assert (folder / "shared.jsonl").read_text() == expected
+
+
+@pytest.mark.parametrize(
+    ("victim", "sent", "cause"),
+    [(1, signal.SIGTERM, "was lost"), (0, signal.SIGKILL, "was lost"), (1, signal.SIGSTOP, "did not answer for 4 s")],
+)
+def test_a_lost_process_ends_the_other_promptly_and_resumably(tmp_path, victim, sent, cause):
+    source, out, address = tmp_path / "in.jsonl", tmp_path / "out.jsonl", free_address()
+    source.write_text('{"codewords": [["0000", "1111"], ["0011", "1100"]]}\n' * 600_000)
+    command = [sys.executable, "-m", "qidjax", "batch", source, "--out", out, "--coordinator", address]
+    command += ["--processes", "2", "--timeout", "4" if sent == signal.SIGSTOP else "100"]
+    jobs = [subprocess.Popen([*command, "--process-id", str(k)], stderr=subprocess.PIPE, text=True) for k in (0, 1)]
+    try:
+        deadline = time.monotonic() + 100
+        while not (out.exists() and out.stat().st_size) and time.monotonic() < deadline:
+            time.sleep(0.02)
+        jobs[victim].send_signal(sent)
+        message = jobs[1 - victim].communicate(timeout=40)[1]
+        assert sent == signal.SIGSTOP or jobs[victim].wait(5) == -sent
+    finally:
+        for job in jobs:
+            job.kill()
+            job.communicate()
+    assert cause in message and "--resume" in message and "fault" not in message, message
+    assert jobs[1 - victim].returncode == 75
+    if sent == signal.SIGTERM:
+        summary = cli("batch", source, "--out", out, "--resume", "--json").json
+        assert 0 < summary["resumed"] < summary["candidates"] == 600_000
+
+
+@pytest.mark.parametrize(("host", "expected"), [("127.0.0.1", "127.0.0.1:61447"), ("localhost", "127.0.0.1:61447")])
+def test_under_slurm_the_coordinator_listens_on_its_own_address(monkeypatch, host, expected):
+    from qidjax._runtime import processes
+
+    given = {}
+    for name, value in {"JOB_ID": 7, "STEP_NODELIST": host, "NTASKS": 2, "PROCID": 0, "LOCALID": 0}.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    monkeypatch.setattr(processes.jax.distributed, "initialize", lambda *_, **options: given.update(options))
+    monkeypatch.setattr(processes.jax.config, "update", lambda *_: None)
+    monkeypatch.setattr(processes, "_patience", None)
+    processes.join(None, None, None, gpus=[2, 3])
+    assert given["coordinator_bind_address"] == expected and given["local_device_ids"] == [2, 3]
+
+
+FORK_SCRIPT = """
+import multiprocessing, warnings, numpy as np, qidjax as qj
+warnings.simplefilter("ignore")
+chain = qj.load("leung-4").to_mps()
+
+def attempt(kind):
+    try:
+        if kind == "words":
+            return len(qj.verify_word_batch(np.zeros((10**6, 2, 1, 8), np.int8), qj.Deletion()))
+        return qj.verify(chain if kind == "mps" else qj.load("gnu:2,2,0,14").to_dense(), qj.Deletion()).correctable
+    except qj.InputError as error:
+        return "spawn" in str(error) and "refused"
+
+attempt("mps"), attempt("dense")
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.map(attempt, ["dense", "words", "mps"]))
+"""
+
+
+def test_a_forked_pool_works_or_is_told_to_spawn():
+    environment = {name: value for name, value in os.environ.items() if name != "QIDJAX_ROUTE"}
+    run = subprocess.run(
+        [sys.executable, "-c", FORK_SCRIPT], capture_output=True, text=True, timeout=100, env=environment
+    )
+    assert run.stdout == "[True, 1000000, 'refused']\n", run.stderr

@@ -137,3 +137,33 @@ def test_other_ways_to_list_codes(tmp_path, text, verdicts):
     (tmp_path / "in.json").write_text(text)
     cli("batch", tmp_path / "in.json", "--out", tmp_path / "out.jsonl")
     assert [row.get("correctable") for row in rows_of(tmp_path / "out.jsonl")] == verdicts
+
+
+@pytest.mark.parametrize(
+    "other",
+    [BAD + GOOD, qj.dumps(qj.load("shibayama-6"), "jsonl"), GOOD + BAD * 6 + GOOD],
+    ids=["fails", "differs", "longer"],
+)
+@pytest.mark.parametrize("results", [None, ""], ids=["new results", "empty results"])
+def test_survivors_of_another_run_are_refused(files, tmp_path, other, results):
+    (source, out), folder = files, tmp_path / "good"
+    (tmp_path / "other.jsonl").write_text(other)
+    cli("batch", tmp_path / "other.jsonl", "--out", tmp_path / "other.out", "--survivors", folder)
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    if results is not None:
+        out.write_text(results)
+    run = cli("batch", source, "--out", out, "--survivors", folder, "--resume")
+    assert run.status == 2 and "survivors of another run" in run.err
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before and not (out.exists() and out.read_text())
+
+
+def test_survivors_that_a_crash_left_ahead_of_their_rows_are_kept(files, tmp_path, monkeypatch):
+    (source, out), folder = files, tmp_path / "good"
+    cli("batch", source, "--out", out, "--survivors", folder)
+    whole = out.read_bytes()
+    monkeypatch.setattr("qidjax._formats.candidates._FILE_CHARACTERS", 10)
+    for cut in (0, 300):
+        out.write_bytes(whole[:cut])
+        assert cli("batch", source, "--out", out, "--survivors", folder, "--resume").status == 0
+        assert out.read_bytes() == whole and len(list(folder.iterdir())) == 2
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["good", "in.jsonl", "out.jsonl"]

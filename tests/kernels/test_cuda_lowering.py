@@ -1,7 +1,5 @@
 """With no GPU at hand: every jitted kernel lowers for CUDA, and none calls back to the host."""
 
-import importlib
-import pkgutil
 import re
 from functools import partial
 
@@ -10,38 +8,14 @@ import numpy as np
 import pytest
 
 import qidjax as qj
-from qidjax._batch import api, arrays
-from qidjax._kernels import blocked, decoder, gram, mps
+from qidjax._batch import dense, words
+from qidjax._batch.job import Job
 from qidjax._optimize import solvers
 from qidjax._optimize.ansatz import DenseAnsatz
 from qidjax._optimize.objectives import Problem
+from qidjax._runtime import placement
 
-
-def z(*shape):
-    return np.zeros(shape, complex)
-
-
-LAYOUT, SITES = blocked.Layout(6, 2, 2), z(5, 3, 2, 3)
-PROBLEM, VECTOR, INDICES = Problem(DenseAnsatz(3, 2, 2, True), qj.Deletion()), np.zeros(32), np.zeros((4, 2), int)
-CALLS = {
-    gram.pairwise_gram: ([z(3, 2, 8)], {}),
-    blocked.partial_gram: ([z(2, 64), 0, 4], {"layout": LAYOUT}),
-    blocked.gram_cotangent: ([z(2, 64), z(12, 12, 2, 2)], {"layout": LAYOUT}),
-    decoder.outcome_amplitudes: ([z(3, 2, 8), z(5, 8)], {}),
-    decoder.stacked_outcome_amplitudes: ([z(5, 3, 2, 8), z(5, 8)], {}),
-    decoder.project: ([z(3, 2, 8), z(5, 8)], {}),
-    decoder.rotate_to_front: ([z(2, 8), z(5, 8)], {}),
-    mps.right_environments: ([SITES], {}),
-    mps.site_scales: ([SITES], {}),
-    mps.deletion_gram: ([SITES], {"dimension": 2}),
-    mps.delete_site: ([SITES, 1, 0], {}),
-    mps.insert_site: ([SITES, 1, 0], {}),
-    mps.edited_gram: ([SITES, INDICES, INDICES], {"inserts": (True, False), "dimension": 2}),
-    api.stacked_recovery: ([z(4, 2, 2, 2, 2)], {"channel": qj.Deletion()}),
-    solvers.descend: ([VECTOR[None], 0.1], {"problem": PROBLEM, "objective": "kl", "steps": 5}),
-    solvers.damped_step: ([VECTOR, VECTOR, 0.1], {"problem": PROBLEM, "matrix_free": False}),
-    solvers.infidelity_and_gradient: ([VECTOR], {"problem": PROBLEM}),
-}
+PROBLEM, VECTOR = Problem(DenseAnsatz(3, 2, 2, True), qj.Deletion()), np.zeros(32)
 
 
 def check_lowering(function, *arguments):
@@ -53,31 +27,55 @@ def check_lowering(function, *arguments):
     assert all("HIGHEST" in line for line in module.splitlines() if "stablehlo.dot_general" in line and "f32" in line)
 
 
-def test_every_jitted_kernel_is_listed():
-    names = [module.name for module in pkgutil.walk_packages(qj.__path__, "qidjax.") if "__main__" not in module.name]
-    members = [member for name in names for member in vars(importlib.import_module(name)).values()]
-    assert {member for member in members if isinstance(member, type(gram.pairwise_gram))} == set(CALLS)
+def test_every_program_that_these_jobs_run_on_a_device(monkeypatch):
+    lowered, run = set(), placement.Device.run
+
+    def checked(self, kernel, *arrays, widen=True, **static):
+        if kernel.__name__ not in lowered:
+            with self.entered():
+                check_lowering(partial(kernel, **static), *arrays)
+        lowered.add(kernel.__name__)
+        return run(self, kernel, *arrays, widen=widen, **static)
+
+    monkeypatch.setattr(placement.Device, "run", checked)
+    monkeypatch.setenv("QIDJAX_ROUTE", "accelerator")
+    code, channel = qj.load("gnu:2,2").to_dense(), qj.Deletion()
+    decoder = qj.recovery(code, channel)
+    decoder.decode(decoder.correct(decoder.measure(np.ones(8), 0), 0))
+    qj.gram(code, channel, method="definition"), qj.gram(qj.load("gnu:2,2,0,14").to_dense(), channel)
+    qj.simulate(code, channel, recovery="optimal"), qj.fidelity(code, qj.Deletion(3), "optimal")
+    qj.gram(code.to_mps().orthonormalized(), channel)
+    qj.recovery_batch([code], channel)
+    assert lowered >= {
+        "blocked_gram",
+        "defined_gram",
+        "decoder_basis",
+        "rotate_to_front",
+        "deletion_gram",
+        "stacked_recovery",
+    }
 
 
-@pytest.mark.parametrize("kernel", CALLS, ids=[f"{k}-{kernel.__name__}" for k, kernel in enumerate(CALLS)])
-def test_kernels(x64, kernel):
-    arguments, static = CALLS[kernel]
-    check_lowering(partial(kernel, **static), *arguments)
+@pytest.mark.parametrize(
+    ("solver", "arguments", "static"),
+    [
+        (solvers.descend, [VECTOR[None], 0.1], {"objective": "kl", "steps": 5}),
+        (solvers.damped_step, [VECTOR, VECTOR, 0.1], {"matrix_free": False}),
+        (solvers.damped_step, [VECTOR, VECTOR, 0.1], {"matrix_free": True}),
+        (solvers.infidelity_and_gradient, [VECTOR], {}),
+    ],
+)
+def test_solvers(x64, solver, arguments, static):
+    check_lowering(partial(solver, problem=PROBLEM, **static), *arguments)
 
 
-def test_the_matrix_free_step(x64):
-    check_lowering(partial(solvers.damped_step, problem=PROBLEM, matrix_free=True), VECTOR, VECTOR, 0.1)
-
-
-@pytest.mark.parametrize("channel", [qj.Insertion(), qj.AmplitudeDamping(0.1)])
-def test_dense_batches(x64, channel):
-    kernel = arrays._dense_kernel(arrays._ChannelKey.of(channel), 2, 4, 2, 2**24)
-    check_lowering(kernel.compiled.__wrapped__, z(kernel.size, 2, 16))
-
-
-def test_word_batches(x64):
-    kernel = arrays.word_kernel(qj.Deletion(), (2, 2, 4), 2, 2**24)
-    check_lowering(kernel.compiled.__wrapped__, np.zeros((kernel.size, 2, 2, 4), np.int8))
+def test_batches(x64):
+    shape = dense.Shape(2, 4, 2)
+    kernels = [dense.full_kernel(Job(one, 0, 1).key, shape)[0] for one in (qj.Insertion(), qj.AmplitudeDamping(0.1))]
+    for kernel in [*kernels, *dense._screens(shape)]:
+        check_lowering(partial(kernel.on_devices.on_tiles, tile=4), np.zeros((4, *[2] * 5), complex))
+    kernel = words.word_kernel(Job(qj.Deletion(), 0, 1).key, (2, 2, 4), 2)
+    check_lowering(partial(kernel.on_devices.on_tiles, tile=4), np.zeros((4, 2, 2, 4), np.int8))
 
 
 @pytest.mark.parametrize("measure", [qj.kl_loss, qj.fidelity, partial(qj.fidelity, recovery="optimal")])

@@ -1,0 +1,1 @@
+"""Measuring how qidjax scales on the devices of this machine."""

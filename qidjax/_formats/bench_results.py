@@ -1,0 +1,55 @@
+"""The results file of `qidjax bench`, format qidjax-bench/1."""
+
+import json
+import math
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError, shorten
+from .files import about, decode, opened, read_limited, replacing
+from .json_codes import parse_json
+
+FORMAT = "qidjax-bench/1"
+Report = dict[str, Any]
+
+
+def read_report(path: Path) -> Report:
+    with about(path), opened(path) as stream:
+        report = parse_json(decode(read_limited(stream)))
+        found = report.get("format") if isinstance(report, dict) else None
+        if found != FORMAT:
+            raise InputError(f"its format is {shorten(found)}, and results of qidjax bench have {FORMAT!r}")
+        devices, rows = report.get("devices"), report.get("results")
+        if not isinstance(devices, dict) or not isinstance(rows, list):
+            raise InputError('it needs "devices" and "results"')
+        for index, row in enumerate(rows):
+            if not _is_row(row, devices):
+                raise InputError(f"result {index} needs a job, an axis, a listed device, a size and two positive times")
+    return dict(report)
+
+
+def _is_row(row: Any, devices: dict[str, Any]) -> bool:
+    return (
+        isinstance(row, dict)
+        and all(isinstance(row.get(key), str) for key in ("job", "axis", "device"))
+        and all(
+            type(row.get(key)) in (int, float) and 0 < row[key] < math.inf
+            for key in ("size", "seconds", "first_seconds")
+        )
+        and isinstance(devices.get(row["device"]), dict)
+        and isinstance(devices[row["device"]].get("name"), str)
+    )
+
+
+def write_report(report: Report, path: Path) -> None:
+    with replacing(path) as stream:
+        stream.write(json.dumps(report, indent=1).encode() + b"\n")
+
+
+def set_aside(path: Path) -> Path | None:
+    """Give an earlier run's file the first free name results.1.json, results.2.json, and so on."""
+    if not path.exists():
+        return None
+    names = (path.with_suffix(f".{number}{path.suffix}") for number in count(1))
+    return path.rename(next(name for name in names if not name.exists()))
