@@ -59,6 +59,8 @@ def mixed_verdicts(items: Sequence[Any], read: Callable[[Any], Code], job: Job) 
 
 
 def _route(form: Representation, job: Job) -> str:
+    if form.doubt_about_levels:
+        return "single"
     if form.sets:
         return "sets" if form.sets.sizes.max() <= MOST_WORDS else "single"
     is_small = form.length < 64 and form.dimension * form.levels**form.length <= _SMALL_DENSE

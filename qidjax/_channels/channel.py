@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,20 +10,34 @@ import numpy as np
 from jaxtyping import Inexact
 
 from .._errors import InputError, shorten, whole_number
-from .._kernels.arrays import Array, common, einsum, multiply, namespace, safe_sqrt
+from .._kernels.arrays import Array, Scalar, common, einsum, multiply, namespace, safe_sqrt
 from .._pytree import Pytree
 from .._runtime.inputs import as_array, as_numbers
 from .._runtime.memory import require_memory
 from .._runtime.placement import HOST, Placement, is_on_device, place
+from .boundary import with_one_sided_derivatives
 from .operators import Operators
 
 
 class Channel(Pytree, ABC):
     """An error that acts on any number of qudits. Its Kraus operators are fixed once it meets a code or a state."""
 
+    @property
+    def _edits_qudits(self) -> bool:
+        """Whether it inserts or deletes, and so means nothing until the qudits are known."""
+        return False
+
     @abstractmethod
     def _by_length(self, length: int, levels: int) -> list[Operators]:
         """The Kraus operators on `length` qudits, grouped by output length, longest first."""
+
+    def _margins(self) -> list[Scalar]:
+        """How far each parameter that stands under a root is from the end of its range."""
+        return []
+
+    def _moved_inwards(self, step: Scalar) -> "Channel":
+        """With those parameters moved by that share of the way to the middle of their range."""
+        return self
 
     def then(self, second: "Channel") -> "Channel":
         """This channel, and `second` on its output."""
@@ -37,7 +52,9 @@ class Channel(Pytree, ABC):
 
     def apply_ket(self, state: Any, levels: int | None = None) -> Array:
         """The output density matrix for a ket: a tensor of shape (l, ..., l), or a vector together with `levels`."""
-        ket = as_array(state, "state")
+        return with_one_sided_derivatives(partial(Channel._apply_ket, levels=levels), self, as_array(state, "state"))
+
+    def _apply_ket(self, ket: Array, levels: int | None) -> Array:
         if levels is None:
             if not ket.ndim or len(set(ket.shape)) != 1:
                 raise InputError(f"state must have shape (l, ..., l), got {ket.shape}")
@@ -50,7 +67,11 @@ class Channel(Pytree, ABC):
 
     def apply_density(self, state: Any, levels: int) -> Array:
         """sum_a A_a rho A_a^† for an l^n by l^n matrix."""
-        rho = as_array(state, "state")
+        return with_one_sided_derivatives(
+            partial(Channel._apply_density, levels=levels), self, as_array(state, "state")
+        )
+
+    def _apply_density(self, rho: Array, levels: int) -> Array:
         if rho.ndim != 2 or rho.shape[0] != rho.shape[1]:
             raise InputError(f"state must be a square matrix, got shape {rho.shape}")
         placement = place(rho, as_channel(self), work=len(rho) ** 3)
@@ -96,6 +117,16 @@ class Composition(Channel):
                 "a channel may hold one DeletionRate only; rates q and r in a row are the rate 1 - (1 - q)(1 - r)"
             )
         return groups
+
+    @property
+    def _edits_qudits(self) -> bool:
+        return self.first._edits_qudits or self.second._edits_qudits
+
+    def _margins(self) -> list[Scalar]:
+        return self.first._margins() + self.second._margins()
+
+    def _moved_inwards(self, step: Scalar) -> Channel:
+        return Composition(self.first._moved_inwards(step), self.second._moved_inwards(step))
 
     def __repr__(self) -> str:
         return f"{self.first!r}.then({self.second!r})"

@@ -2,10 +2,14 @@
 
 from typing import Any
 
+import jax
+import numpy as np
+
 from .._errors import InputError, plural, whole_number
 from .._kernels import edits
-from .._kernels.arrays import Array, is_traced
+from .._kernels.arrays import Array, Scalar, is_traced, multiply
 from .._kernels.binomial import binomial
+from .._kernels.spectral import eigenbasis
 from .._runtime.inputs import as_array, as_numbers
 from .._runtime.placement import place
 from . import checks
@@ -14,7 +18,25 @@ from .operators import Operators
 from .stages import Deletions, Edit, Insertions
 
 
-class Deletion(Channel):
+class _Edits(Channel):
+    """The parameters are a distribution over positions and, for an insertion, a state."""
+
+    _edits_qudits = True
+
+    def _margins(self) -> list[Scalar]:
+        own = [leaf for leaf in jax.tree.leaves(self) if isinstance(leaf, jax.Array)]
+        return [leaf.min() if leaf.ndim == 1 else eigenbasis(leaf)[0].min() for leaf in own]
+
+    def _moved_inwards(self, step: Scalar) -> Channel:
+        def moved(leaf: Array) -> Array:
+            middle = (np.ones if leaf.ndim == 1 else np.eye)(len(leaf), dtype=leaf.dtype) / len(leaf)
+            return leaf + multiply(middle - leaf, step)
+
+        inside: Channel = jax.tree.map(moved, self)
+        return inside
+
+
+class Deletion(_Edits):
     """t qudits are lost at unknown positions.
 
     `weights` is the distribution of the position, uniform by default. For t > 1 it has one entry for each set of t
@@ -37,7 +59,7 @@ class Deletion(Channel):
         return f"Deletion(t={self.t}{'' if self.weights is None else ', weights=...'})"
 
 
-class Insertion(Channel):
+class Insertion(_Edits):
     """t qudits, not entangled with the code, appear at unknown positions.
 
     `sigma` is a ket or a density matrix, maximally mixed by default: of dimension l for independent copies, or l^t
@@ -67,7 +89,7 @@ class Insertion(Channel):
 class DeletionRate(Channel):
     """Each qudit is lost with probability q, so the output length varies."""
 
-    _leaves = ("q",)
+    _leaves, _edits_qudits = ("q",), True
 
     def __init__(self, q: Any) -> None:
         self.q = checks.probability(q, "q")

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 
 from .._errors import InputError
-from .._kernels.arrays import einsum, namespace, safe_sqrt
+from .._kernels.arrays import Scalar, einsum, namespace, safe_sqrt
 from .._kernels.binomial import binomial
 from . import checks
 from .channel import Channel, qudit_count
@@ -69,6 +70,12 @@ class AmplitudeDamping(Channel):
         lowering = np.stack([np.eye(levels, k=lost) for lost in range(levels)])
         operators = einsum("kxm,km->kxm", lowering, amplitudes.reshape(levels, levels))
         return [Operators((Products(length, levels, operators),))]
+
+    def _margins(self) -> list[Scalar]:
+        return [self.gamma, 1 - self.gamma] if isinstance(self.gamma, jax.Array) else []
+
+    def _moved_inwards(self, step: Scalar) -> Channel:
+        return self._unflatten((), [self.gamma + step * (0.5 - self.gamma)])
 
     def __repr__(self) -> str:
         return f"AmplitudeDamping({self.gamma})"

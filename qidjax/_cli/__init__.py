@@ -1,21 +1,40 @@
 """The qidjax command: one module for each subcommand, which parses, calls the library and prints."""
 
 import io
+import os
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, Any
 
 import typer
 
 from .. import __version__
-from .._display.terminal import complain
+from .._display.terminal import complain, one_line
 from .._errors import InputError
 from .._runtime.memory import exhaustion_reported
 from . import batch, bench, codes, convert, explain, fidelity, search, simulate, verify
 from .enumerate import enumerate_sets
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+# What a shell reports for a program that SIGPIPE ended.
+_CLOSED_PIPE = 141
+
+
+class _Commands(typer.core.TyperGroup):
+    def invoke(self, context: Any) -> Any:
+        try:
+            return super().invoke(context)
+        except Exception as error:
+            # A usage error repeats the argument that it could not place.
+            if isinstance(message := getattr(error, "message", None), str):
+                vars(error)["message"] = one_line(message)
+            raise
+
+
+app = typer.Typer(
+    cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 app.command()(verify.verify)
 app.command()(explain.explain)
 app.command()(simulate.simulate)
@@ -50,7 +69,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         with exhaustion_reported():
-            app(arguments, prog_name="qidjax")
+            _run(sys.argv[1:] if arguments is None else arguments)
+    except BrokenPipeError:
+        # Python flushes once more as it exits.
+        with suppress(OSError, ValueError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(_CLOSED_PIPE)
     except MemoryError as error:
         complain(f"error: out of memory{f' ({error})' if str(error) else ''}")
         sys.exit(2)
@@ -62,3 +86,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
         traceback.print_exc()
         complain("error: this is a fault in qidjax, not a verdict; please report it")
         sys.exit(70)
+
+
+def _run(arguments: Sequence[str]) -> None:
+    try:
+        app(list(arguments), prog_name="qidjax")
+    except SystemExit as exit:
+        # Typer turns a closed pipe into the status 1, which means "not correctable".
+        if isinstance(exit.__context__, BrokenPipeError):
+            raise exit.__context__ from None
+        sys.stdout.flush()
+        raise

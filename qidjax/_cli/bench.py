@@ -68,7 +68,7 @@ def bench(
         options.print_json(report | {"out": str(results), "plot": str(picture) if can_draw else None})
     else:
         _print_report(report)
-        say(f"\nresults in {results}; " + (f"picture in {picture}" if can_draw else "a picture needs matplotlib"))
+        say("", f"results in {results}; " + (f"picture in {picture}" if can_draw else "a picture needs matplotlib"))
     if disagreeing := [row for row in report["results"] if not row["agrees"]]:
         complain(f"the devices disagree in {len(disagreeing)} cases, so those times mean nothing; please report it")
         raise typer.Exit(1)
@@ -88,4 +88,4 @@ def _print_report(report: dict[str, Any]) -> None:
         ),
     )
     if report["skipped"]:
-        say(f"\n{len(report['skipped'])} cases were too large or too slow; the results file has each reason")
+        say("", f"{len(report['skipped'])} cases were too large or too slow; the results file has each reason")

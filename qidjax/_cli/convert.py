@@ -64,6 +64,6 @@ def convert(
             {"code": options.code_json(code), "out": str(path), "format": chosen, "truncation_error": lost}
         )
     else:
-        say(f"{code_summary(code)}\nwritten to {path} as {form_of(code).kind}")
+        say(code_summary(code), f"written to {path} as {form_of(code).kind}")
         if lost is not None:
             say(f"bond dimension {code.to_mps().bond_dimension}, truncation error {lost:.3g}")

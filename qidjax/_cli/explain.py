@@ -4,7 +4,7 @@ import typer
 
 from .._catalog import load
 from .._correction.verdict import DEFAULT_TOLERANCE
-from .._display.terminal import code_summary, say
+from .._display.terminal import code_summary, one_line, say
 from .._formats.specs import read_channel
 from . import options
 
@@ -41,10 +41,12 @@ def explain(
         ]
         options.print_json({"code": options.code_json(code), "correctable": correctable, "results": rows})
     elif latex:
-        say("\n".join(display.explanation_latex(result, spec) for spec, result in results))
+        for spec, result in results:
+            say(*display.explanation_latex(result, one_line(spec)).split("\n"))
     else:
         say(f"{code_summary(code)}. Positions count from 1.")
         for spec, result in results:
-            say(f"\n{spec}: {result.verdict.describe(origin=1)}")
+            say()
+            options.say_verdict(spec, result.verdict)
             display.print_explanation(result)
     raise typer.Exit(0 if correctable else 1)

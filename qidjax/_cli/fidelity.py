@@ -62,7 +62,7 @@ def fidelity(
         return
     truncated = any(result.neglected > 1e-13 for result in results)
     bounded = truncated or recovery == "optimal"
-    say(f"entanglement fidelity under {spec}, {recovery} recovery\n")
+    say(f"entanglement fidelity under {spec}, {recovery} recovery", "")
     print_table(
         ["code", "n", "l", "K", "fidelity"] + ["upper bound"] * bounded,
         (
@@ -73,4 +73,4 @@ def fidelity(
         ),
     )
     if truncated:
-        say("\nSome numbers of deletions were left out: they count as 0 in the fidelity and as 1 in the upper bound.")
+        say("", "Some numbers of deletions were left out: they count as 0 in the fidelity and as 1 in the upper bound.")

@@ -8,6 +8,7 @@ import typer
 
 from .._codes.code import Code, form_of
 from .._correction.verdict import Verdict
+from .._display.terminal import say
 from .._runtime.devices import using_device
 
 _SPEC = "deletion[:t], insertion[:t], deletion-rate:q, damping:gamma, kraus:FILE, or several joined by +."
@@ -65,3 +66,8 @@ def verdict_json(verdict: Verdict) -> dict[str, Any]:
 def use_device(context: typer.Context, device: str | None) -> None:
     """For the rest of the command."""
     context.with_resource(using_device(device))
+
+
+def say_verdict(spec: str, verdict: Verdict) -> None:
+    head, *details = verdict.describe(origin=1).split("\n")
+    say(f"{spec}: {head}", *(f"  {line}" for line in details))

@@ -13,6 +13,7 @@ from .._display.figures import check_figure_path, save_figure
 from .._display.terminal import code_summary, say
 from .._errors import InputError
 from .._formats.files import require_writable
+from .._formats.locks import locked
 from .._formats.specs import read_channel
 from .._formats.storage import format_of, save
 from .._optimize import search as searching
@@ -57,6 +58,8 @@ def search(
     """
     options.use_device(context, device)
     check_figure_path(plot)
+    if out:
+        context.with_resource(locked(out))
     channel, resumed = read_channel(spec), _check_out(out, resume, force, ansatz)
     if length is None and start is None and resumed is None:
         raise InputError("give --length, or a code to --start from")
@@ -112,7 +115,7 @@ def search(
         report = {name: getattr(result, name) for name in fields}
         options.print_json({**report, "code": options.code_json(result.code), "channel": spec, "out": out and str(out)})
     else:
-        say(f"{code_summary(result.code)}; {spec}\n{result}")
+        say(f"{code_summary(result.code)}; {spec}", str(result))
         say(f"written to {out}" if out else "not stored; --out FILE keeps the code")
     raise typer.Exit(130 if result.stopped == "interrupt" else 0 if result.found or objective == "fidelity" else 1)
 

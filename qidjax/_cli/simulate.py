@@ -54,7 +54,8 @@ def simulate(
         if as_json:
             options.print_json(head | options.verdict_json(error.verdict))
         else:
-            say(f"{code_summary(code)}\n{spec}: {error.verdict.describe(origin=1)}")
+            say(code_summary(code))
+            options.say_verdict(spec, error.verdict)
             say("There is no exact decoder; --recovery petz or --recovery optimal runs an approximate one.")
         raise typer.Exit(1) from None
     if plot:
@@ -74,7 +75,7 @@ def simulate(
         )
         return
     occurring = np.flatnonzero(run.probabilities > 1e-15)
-    say(f"{code_summary(code)}\n{spec}: {len(occurring)} of {len(run.probabilities)} outcomes occur (counted from 1)\n")
+    say(code_summary(code), f"{spec}: {len(occurring)} of {len(run.probabilities)} outcomes occur (counted from 1)", "")
     print_table(
         ["outcome k", "p(k)"] + ["shots"] * bool(shots),
         (
@@ -82,7 +83,7 @@ def simulate(
             for k in occurring
         ),
     )
-    say("\ndecoded density matrix")
+    say("", "decoded density matrix")
     for row in run.decoded.round(6):
         say("".join(f"{format_number(entry, 6):>22}" for entry in row))
-    say(f"\nfidelity {run.fidelity:.12f}")
+    say("", f"fidelity {run.fidelity:.12f}")

@@ -54,7 +54,7 @@ def verify(
     else:
         say(code_summary(code))
         for spec, result in zip(specs, results, strict=True):
-            say(f"{spec}: {result.describe(origin=1)}".replace("\n", "\n  "))
+            options.say_verdict(spec, result)
         if largest is not None:
             say(f"largest t: it corrects {plural(largest, 'deletion')}")
     raise typer.Exit(0 if all(results) else 1)

@@ -43,6 +43,34 @@ class Root(float):
         return ("-" if self.signed_square < 0 else "") + (f"sqrt({square})" if root is None else str(root))
 
 
+class Rounded:
+    """Marks a double that is not the number that was written, and so is equal to no other for certain."""
+
+
+class _RoundedReal(Rounded, float):
+    pass
+
+
+class _RoundedComplex(Rounded, complex):
+    pass
+
+
+def rounded(value: complex) -> complex:
+    return _RoundedComplex(value) if value.imag else _RoundedReal(value.real)
+
+
+def are_equal(amplitudes: Sequence[complex], up_to_sign: bool = False) -> bool:
+    """Whether they are the same number as written, and not only as doubles."""
+    if len(amplitudes) > 1 and any(isinstance(amplitude, Rounded) for amplitude in amplitudes):
+        return False
+    size = abs if up_to_sign else lambda value: value
+    if len(set(map(size, amplitudes))) > 1:
+        return False
+    squares = {size(amplitude.signed_square) for amplitude in amplitudes if isinstance(amplitude, Root)}
+    double = next((Fraction(x.real) for x in amplitudes if squares and not isinstance(x, Root)), None)
+    return len(squares | ({size(double * abs(double))} if double is not None else set())) <= 1
+
+
 def rational_sqrt(square: Fraction) -> Fraction | None:
     top, bottom = math.isqrt(square.numerator), math.isqrt(square.denominator)
     return Fraction(top, bottom) if (top**2, bottom**2) == (square.numerator, square.denominator) else None
@@ -87,8 +115,8 @@ def _as_whole_numbers(members: dict[int, Fraction]) -> dict[int, int]:
 
 def as_amplitude(value: Any, where: str) -> complex:
     """A finite number; whole numbers and fractions become `Root`s."""
-    if isinstance(value, Root):
-        return value
+    if isinstance(value, Root | Rounded):
+        return value  # type: ignore[return-value]
     if getattr(value, "ndim", None) == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
@@ -99,7 +127,8 @@ def as_amplitude(value: Any, where: str) -> complex:
     number = complex(value)
     if not cmath.isfinite(number):
         raise InputError(f"{where}: the amplitude is {value}; NaN and infinity are not allowed")
-    return number if number.imag else number.real
+    # A long double, say, has more digits than fit.
+    return rounded(number) if number != value else number if number.imag else number.real
 
 
 def is_zero(amplitude: complex) -> bool:
@@ -111,6 +140,9 @@ def normalise(amplitudes: Sequence[complex], where: str) -> list[complex]:
     if all(map(is_zero, amplitudes)):
         raise InputError(f"{where} is empty: it has no term with a non-zero amplitude")
     scaled = _scaled_to_one(amplitudes, where)
+    # Scaling can round different numbers to one.
+    if not isinstance(scaled[0], Root) and are_equal(scaled, up_to_sign=True) and not are_equal(amplitudes):
+        scaled = list(map(rounded, scaled))
     if not all(after or is_zero(before) for before, after in zip(amplitudes, scaled, strict=True)):
         raise InputError(f"{where}: beside the others, an amplitude is too small for double precision")
     return scaled
@@ -123,11 +155,12 @@ def _scaled_to_one(amplitudes: Sequence[complex], where: str) -> list[complex]:
         total = sum(map(abs, squares))
         roots = {square: Root(square / total) for square in set(squares)}
         return [roots[square] for square in squares]
-    values = np.array(amplitudes)
+    values = np.array([complex(amplitude) for amplitude in amplitudes])
+    values = values if values.imag.any() else values.real
     largest = max(abs(values.real).max(), abs(values.imag).max())
     if not 0 < largest < np.inf:
         raise InputError(f"{where}: an amplitude is outside the range of double precision")
-    if np.isrealobj(values) and (abs(values) == largest).all():
+    if np.isrealobj(values) and are_equal(amplitudes, up_to_sign=True):
         signed = {sign: Root(Fraction(sign, len(values))) for sign in (1, -1)}
         return [signed[1 if value > 0 else -1] for value in values]
     # Leaving a unit vector alone lets a stored code read back bit for bit.

@@ -113,7 +113,9 @@ def code_of(form: Representation) -> Code:
 
 def relabelled(form: Representation, source: Code) -> Code:
     """A code that came of `source`, and so has its name, its metadata and its rounding."""
-    return code_of(form.with_rounding(source._form.rounding)).named(source.name, source.metadata)
+    return code_of(form.marked(source._form.rounding, source._form.doubt_about_levels)).named(
+        source.name, source.metadata
+    )
 
 
 def converted(code: Code, kind: str, **options: Any) -> Code:

@@ -81,7 +81,7 @@ class DenseCode(Code, form=Dense):
         if isinstance(array, np.ndarray):
             given, array = array, aligned_empty(array.shape, array.dtype)
             array[...] = given
-        self._hold(Dense(array).with_rounding(input_rounding(codewords)))
+        self._hold(Dense(array).marked(input_rounding(codewords)))
 
     @property
     def codewords(self) -> Any:

@@ -136,7 +136,7 @@ class MPSCode(Code, form=Chain):
         if arrays[-1].shape[2] != 1:
             raise InputError(f"the last site must have a right bond of 1, got {arrays[-1].shape[2]}")
         own = [site.copy() if isinstance(site, np.ndarray) else site for site in arrays]
-        self._hold(Chain(own).with_rounding(input_rounding(given) * len(given)))
+        self._hold(Chain(own).marked(input_rounding(given) * len(given)))
 
     @property
     def sites(self) -> list[Any]:

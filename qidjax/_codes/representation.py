@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._channels.stages import Insertions
 from .._errors import InputError
 from .._kernels.arrays import Array, is_traced
 from .._kernels.gram import insertion_from_deletion
+from .._kernels.moments import MomentMiss
 from .._kernels.residuals import Residuals, dense_residuals
 from .._kernels.spectral import inverse_sqrt
 from .._pytree import Pytree
@@ -20,6 +21,8 @@ from .._runtime.memory import require_memory
 from .._runtime.placement import Placement, host_doubles, place
 from .sets import WordSets
 from .states import gram_of_states
+
+DEFAULT_TOLERANCE = 1e-10
 
 
 class Terms(NamedTuple):
@@ -40,6 +43,8 @@ class Evidence(NamedTuple):
     gram: Inexact[np.ndarray, "A A K K"] | None = None
     # The natural size of each operator's image, where that can be far below one.
     scales: Float[np.ndarray, " A"] | None = None
+    # A stricter test at a given tolerance, where small residuals alone do not show that the conditions hold.
+    moments: Callable[[float], MomentMiss] | None = None
 
 
 class Representation(Pytree, ABC):
@@ -52,6 +57,8 @@ class Representation(Pytree, ABC):
     is_expanded: ClassVar[bool] = False
     # How far the amplitudes may be from the ones meant, if they were typed to a few digits or held in single precision.
     rounding: float = 0.0
+    # What to do about it, if the codewords came as flat vectors and taking them as one qudit was only a guess.
+    doubt_about_levels: str | None = None
 
     @property
     @abstractmethod
@@ -79,7 +86,7 @@ class Representation(Pytree, ABC):
         """<i|j>."""
 
     @abstractmethod
-    def combined(self, matrix: Inexact[Array, "K K"]) -> Self:
+    def combined(self, matrix: Inexact[Array, "K new"]) -> Self:
         """The codewords sum_i matrix[i, j] |i>."""
 
     def tensor(self) -> Inexact[Array, " K *word"]:
@@ -126,11 +133,15 @@ class Representation(Pytree, ABC):
         """The paper's sets A_i, if each codeword is held as words of one amplitude."""
         return None
 
-    def with_rounding(self, rounding: float) -> Self:
-        if rounding == self.rounding:
+    def on_own_terms(self) -> tuple["Representation", Inexact[np.ndarray, "K term"]] | None:
+        """For a code with few terms: a code with each of them as a codeword, and the amplitudes on those."""
+        return None
+
+    def marked(self, rounding: float, doubt_about_levels: str | None = None) -> Self:
+        if (rounding, doubt_about_levels) == (self.rounding, self.doubt_about_levels):
             return self
         marked = copy.copy(self)
-        marked.rounding = rounding
+        marked.rounding, marked.doubt_about_levels = rounding, doubt_about_levels
         return marked
 
     @property

@@ -3,6 +3,7 @@
 import numbers
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,12 +15,13 @@ from .._errors import InputError, shorten, whole_number
 from .._kernels import dicke
 from .._kernels.arrays import Array, abs_squared, common, einsum, is_traced, matmul, multiply, namespace
 from .._kernels.gram import gram_of_images
+from .._kernels.moments import MomentMiss, moment_miss
 from .._kernels.residuals import Residuals, dense_residuals
 from .._kernels.words import row_keys
 from .._runtime.inputs import as_numbers
 from .._runtime.memory import require_memory
 from .._runtime.placement import is_on_device, place
-from .amplitudes import Root, as_amplitude, is_zero, normalise
+from .amplitudes import Root, are_equal, as_amplitude, is_zero, normalise, rounded
 from .code import Code
 from .representation import Evidence, Representation, Terms, require_room_for_gram
 from .symmetric_exact import exact_failures
@@ -29,6 +31,7 @@ Counts = tuple[int, ...]
 # An amplitude below 1e-4 counts as that large when an error's size is judged, so that stray rounding makes no error.
 _SMALLEST_WEIGHT = 1e-8
 _ASYMMETRY = 1e-12
+_STRAY_SIZES = (0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-7)
 
 
 class Symmetric(Representation):
@@ -48,7 +51,8 @@ class Symmetric(Representation):
             entries = common(*(as_numbers(entry, "an amplitude") for row in table for entry in row))
             amplitudes = namespace(*entries).stack(entries).reshape(len(rows), -1)
             return cls(counts, multiply(amplitudes, abs_squared(amplitudes).sum(axis=1, keepdims=True) ** -0.5))
-        form = cls(counts, np.array(table))
+        values = np.array(table, complex)
+        form = cls(counts, values if values.imag.any() else values.real.copy())
         if all(isinstance(value, Root) for row in rows for value in row.values()):
             form.roots = rows
         return form
@@ -68,10 +72,11 @@ class Symmetric(Representation):
                 raise InputError(
                     f"codeword {owner} is not symmetric: its words with symbol counts {key} differ in amplitude"
                 )
-            if isinstance(terms[0], Root) and len(terms) == size and (values == values[0]).all():
+            is_whole = len(terms) == size and are_equal(terms)
+            if is_whole and isinstance(terms[0], Root):
                 rows[owner][key] = Root(terms[0].signed_square * size)
-            elif mean:
-                rows[owner][key] = complex(mean * size**0.5)
+            else:
+                rows[owner][key] = terms[0] if is_whole and size == 1 else rounded(complex(mean * size**0.5))
         return cls.from_rows(_read_codewords(rows, other.length, other.levels))
 
     @property
@@ -90,6 +95,10 @@ class Symmetric(Representation):
         if not is_on_device(self.amplitudes):
             return self
         return type(self)(self.counts, as_numbers(self.amplitudes, "the amplitudes"))
+
+    @property
+    def is_exact(self) -> bool:
+        return self.roots is not None
 
     def rows(self) -> list[dict[Counts, complex]]:
         rows: Sequence[Mapping[Counts, complex]] = self.roots or [
@@ -112,7 +121,7 @@ class Symmetric(Representation):
                 words += dicke.words_with_counts(counts)
                 owners += [owner] * size
                 amplitudes += [
-                    Root(value.signed_square / size) if isinstance(value, Root) else value / size**0.5
+                    Root(value.signed_square / size) if isinstance(value, Root) else rounded(value / size**0.5)
                 ] * size
         return Terms(np.array(words), np.array(owners), amplitudes)
 
@@ -139,6 +148,9 @@ class Symmetric(Representation):
 
         first, *others = build()
         return [np.einsum("ix,xsy->isy", self.amplitudes, first), *others]
+
+    def on_own_terms(self) -> tuple[Self, np.ndarray]:
+        return type(self)(self.counts, np.eye(len(self.counts))), np.asarray(self.amplitudes)
 
     def overlaps(self) -> Array:
         return matmul(self.amplitudes.conj(), self.amplitudes.T)
@@ -206,13 +218,25 @@ class Symmetric(Representation):
         if self.roots is not None and operators.is_merged:
             failures = exact_failures(self.roots, self.counts, t)
         if failures is None:
-            return super().evidence(operators)
+            return (
+                super().evidence(operators)._replace(moments=partial(self._moments, t) if operators.is_merged else None)
+            )
         if not failures.any():
             return Evidence(Residuals.of_exact_code(), np.asarray(self.overlaps()))
         gram = np.asarray(self.merged_gram(t))
         return Evidence(
             dense_residuals(gram, failures), np.asarray(self.overlaps()), gram, self.error_scales(operators)
         )
+
+    def _moments(self, t: int, tol: float) -> MomentMiss:
+        """A polynomial can single out a stray amplitude that should be zero, so it is also tried without those."""
+        shifts, amplitudes = list(dicke.shifts(self.counts, t)), np.asarray(self.amplitudes)
+        misses, sizes = [], np.abs(amplitudes)
+        for stray in {np.count_nonzero(sizes > stray): stray for stray in _STRAY_SIZES if stray**2 <= tol}.values():
+            misses.append(moment_miss(np.where(sizes > stray, amplitudes, 0), shifts))
+            if misses[-1].miss <= tol:
+                break
+        return min(misses, key=lambda own: own.miss)
 
 
 class SymmetricCode(Code, form=Symmetric):

@@ -15,11 +15,12 @@ from .._kernels.batched_words import PADDING
 from .._kernels.residuals import dense_residuals, sparse_residuals
 from .._kernels.words import gram_of_word_images, row_keys
 from .._runtime.memory import require_memory
-from .amplitudes import Root, as_amplitude, is_zero, normalise
+from .amplitudes import Root, Rounded, are_equal, as_amplitude, is_zero, normalise, rounded
 from .code import Code
-from .representation import Evidence, Representation, Terms, require_room_for_gram
+from .representation import DEFAULT_TOLERANCE, Evidence, Representation, Terms, require_room_for_gram
 from .sets import WordSets
 from .spelling import MAX_LEVELS, read_words, spell, symbol_type
+from .words_exact import with_exact_failures
 
 
 class Words(Representation):
@@ -70,6 +71,10 @@ class Words(Representation):
     def sets(self) -> WordSets | None:
         return self.support if self.is_uniform else None
 
+    @property
+    def is_exact(self) -> bool:
+        return all(isinstance(term, Root) for term in self.written)
+
     def terms(self) -> Terms:
         return Terms(self.support.symbols, self.support.owners, self.written)
 
@@ -110,15 +115,24 @@ class Words(Representation):
     def orthonormalized(self) -> Self:
         return super().orthonormalized() if self.support.share_a_word else self
 
-    def combined(self, matrix: Array) -> Self:
-        symbols = self.support.symbols
-        _, first, column = np.unique(row_keys(symbols), return_index=True, return_inverse=True)
+    def _on_distinct_words(self) -> tuple[np.ndarray, np.ndarray]:
+        _, first, column = np.unique(row_keys(self.support.symbols), return_index=True, return_inverse=True)
         table = np.zeros((self.dimension, len(first)), self.amplitudes.dtype)
         table[self.support.owners, column] = self.amplitudes
+        return self.support.symbols[first], table
+
+    def on_own_terms(self) -> tuple[Self, np.ndarray] | None:
+        if self.dimension * len(self.written) > 2**20:
+            return None
+        symbols, table = self._on_distinct_words()
+        return type(self)(symbols, [1] * len(symbols), self.levels), table
+
+    def combined(self, matrix: Array) -> Self:
+        symbols, table = self._on_distinct_words()
         mixed = np.asarray(matrix).T @ table
         owners, words = np.nonzero(mixed)
-        terms = Terms(symbols[first[words]], owners, mixed[owners, words].tolist())
-        return self.from_terms(terms, self.levels, self.dimension)
+        terms = Terms(symbols[words], owners, mixed[owners, words].tolist())
+        return self.from_terms(terms, self.levels, len(mixed))
 
     def contracted(self, operators: Operators) -> Array:
         if not operators.edits:
@@ -128,6 +142,17 @@ class Words(Representation):
         return self.support.gram(operators, self.amplitudes)
 
     def evidence(self, operators: Operators) -> Evidence:
+        evidence = self._counted_or_summed(operators)
+        residuals, support = evidence.residuals, operators.support()
+        if residuals.failures is not None or not (self.is_exact and operators.edits and operators.inserts_symbols):
+            return evidence
+        # Roots settle a code that looks correctable. A plain miss is left to the tolerance, which may be a loose one.
+        if residuals.sizes[support[residuals.first] & support[residuals.second]].max(initial=0) > DEFAULT_TOLERANCE:
+            return evidence
+        squares = [term.signed_square for term in self.written if isinstance(term, Root)]
+        return evidence._replace(residuals=with_exact_failures(residuals, self.support, squares, operators))
+
+    def _counted_or_summed(self, operators: Operators) -> Evidence:
         counts_decide = self.is_uniform and operators.spans_symbols
         if operators.edits and operators.inserts_symbols:
             sparse = self.support.sparse_gram(operators, None if counts_decide else self.amplitudes)
@@ -250,11 +275,19 @@ def _term_table(codewords: Sequence[list[complex] | int]) -> _TermTable:
         else:
             kept += [not is_zero(term) for term in own]
             normalised = normalise([term for term in own if not is_zero(term)], f"codeword {index}")
-            is_uniform = is_uniform and len(set(normalised)) == 1
+            # What was rounded to zero may not have been zero.
+            if any(isinstance(term, Rounded) and not term for term in own):
+                normalised, is_uniform = list(map(rounded, normalised)), False
+            is_uniform = is_uniform and are_equal(normalised)
         terms += normalised
         sizes.append(len(normalised))
     owners = np.repeat(np.arange(len(sizes)), sizes)
-    return _TermTable(np.array(kept), terms, np.array(terms), np.array(sizes), owners, is_uniform)
+    return _TermTable(np.array(kept), terms, _doubles(terms), np.array(sizes), owners, is_uniform)
+
+
+def _doubles(terms: list[complex]) -> np.ndarray:
+    values = np.array(terms, complex)
+    return values if values.imag.any() else values.real.copy()
 
 
 _shared_table = lru_cache(maxsize=1024)(_term_table)

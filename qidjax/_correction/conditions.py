@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._channels.channel import Channel, operators_of
+from .._channels.channel import Channel
 from .._codes.code import Code, as_code, form_of
 from .._codes.representation import require_room_for_gram
 from .._errors import InputError
+from .gram import all_errors_on
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def set_conditions(code: Code, channel: Channel) -> SetConditions:
     form = form_of(as_code(code).to_words())
     if form.sets is None:
         raise InputError("the set conditions need equal amplitudes within each codeword; verify takes any code")
-    operators, *others = operators_of(channel, form.length, form.levels)
+    operators, *others = all_errors_on(form, channel)
     if others or not operators.edits or not operators.inserts_symbols:
         raise InputError(
             "the set conditions are for a fixed number of deletions, or of insertions with a diagonal sigma"

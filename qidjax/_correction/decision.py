@@ -17,6 +17,8 @@ class Decision(NamedTuple):
     miss: float
     # For each listed pair of errors: positive if it breaks the condition, and larger the worse it does.
     faults: Float[np.ndarray, " pair"]
+    # Whether rounding alone could account for this no.
+    is_undecided: bool = False
 
 
 def decide(evidence: Evidence, operators: Operators, tol: float, is_orthogonal: bool) -> Decision:
@@ -30,6 +32,12 @@ def decide(evidence: Evidence, operators: Operators, tol: float, is_orthogonal: 
         misses = misses / evidence.scales[first] / evidence.scales[second]
     miss, exact = float(misses.max(initial=0)), failures is not None
     if (miss <= tol and is_orthogonal) if failures is None else not (failures & possible).any():
+        if evidence.moments and (moments := evidence.moments(tol)).miss > tol and moments.shift:
+            involved = np.isin(
+                first * operators.count + second, moments.shift.first * operators.count + moments.shift.second
+            )
+            faults = np.where(involved, np.maximum(misses, np.finfo(float).tiny), 0)
+            return Decision(False, False, violation, moments.miss, faults, moments.miss <= moments.rounding)
         return Decision(True, exact, 0.0 if exact else violation, miss, np.zeros_like(misses))
     # Exact failures are those of the bare operators, which are not the pairs to show once sigma has mixed them.
     faulty = misses >= min(np.nextafter(tol, 1), miss)

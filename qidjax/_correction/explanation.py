@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._channels.channel import Channel, operators_of
+from .._channels.channel import Channel
 from .._channels.operators import Operators
 from .._channels.stages import Insertions
 from .._codes.amplitudes import Root
@@ -17,6 +17,7 @@ from .._errors import InputError
 from .._runtime.memory import require_memory
 from .decoder_plan import plan_recovery
 from .exact_decoder import exact_outcomes
+from .gram import all_errors_on
 from .verdict import Verdict, verify
 
 _NOISE = 1e-12
@@ -47,7 +48,7 @@ class Explanation:
 
 def explain(code: Code, channel: Channel, tol: float) -> Explanation:
     form = form_of(code)
-    operators, *others = operators_of(channel, form.length, form.levels)
+    operators, *others = all_errors_on(form, channel)
     if others or len(operators.edits) != 1:
         raise InputError("explain takes deletion[:t] or insertion[:t]; simulate gives p(k) for any channel")
     verdict = verify(code, channel, tol=tol)

@@ -2,12 +2,12 @@
 
 from jaxtyping import Inexact
 
-from .._channels.channel import Channel, direct_sum, operators_of
+from .._channels.channel import Channel, as_channel, direct_sum, operators_of
 from .._channels.operators import Operators
 from .._codes.code import Code, form_of
 from .._codes.representation import Representation, require_room_for_gram
 from .._codes.states import gram_by_definition
-from .._errors import one_of
+from .._errors import InputError, one_of
 from .._kernels.arrays import Array, multiply
 from .._runtime.memory import require_memory
 
@@ -19,7 +19,7 @@ def gram(code: Code, channel: Channel, *, method: str = "fast", merged: bool = F
     check on the default. `merged=True` lets a `SymmetricCode` join the operators that act alike on it.
     """
     form, method = form_of(code), one_of(method, "method", ("fast", "definition"))
-    groups = errors_on(form, channel) if merged else operators_of(channel, form.length, form.levels)
+    groups = errors_on(form, channel) if merged else all_errors_on(form, channel)
     if len(groups) > 1:
         size = 32 * (sum(operators.count for operators in groups) * form.dimension) ** 2
         require_memory(size, "the Gram tensor for all output lengths at once", "take one Deletion(t) at a time")
@@ -33,4 +33,13 @@ def gram(code: Code, channel: Channel, *, method: str = "fast", merged: bool = F
 
 def errors_on(form: Representation, channel: Channel) -> list[Operators]:
     """The channel's operators for each output length, merged where several act alike on the code."""
-    return [form.merged(operators) for operators in operators_of(channel, form.length, form.levels)]
+    return [form.merged(operators) for operators in all_errors_on(form, channel)]
+
+
+def all_errors_on(form: Representation, channel: Channel) -> list[Operators]:
+    if form.doubt_about_levels and as_channel(channel)._edits_qudits:
+        raise InputError(
+            f"the codewords are flat vectors of {form.levels} amplitudes, and what an insertion or a deletion does "
+            f"depends on how many qudits those are; {form.doubt_about_levels}"
+        )
+    return operators_of(channel, form.length, form.levels)

@@ -6,10 +6,11 @@ Both belong to the space that the codewords span, so the codewords need only be 
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
-from .._channels.channel import Channel
+from .._channels.boundary import with_one_sided_derivatives
+from .._channels.channel import Channel, as_channel
 from .._channels.operators import Operators
 from .._codes.code import Code, form_of
 from .._codes.representation import Representation, orthonormalizer
@@ -41,7 +42,11 @@ class FidelityBounds:
 
 def kl_loss(code: Code, channel: Channel) -> Any:
     """||G - mu (x) I||^2 for the weighted Gram tensor: zero exactly when the code is correctable."""
-    form, terms = form_of(code), []
+    return with_one_sided_derivatives(_kl_loss, as_channel(channel), form_of(code))
+
+
+def _kl_loss(channel: Channel, form: Representation) -> Any:
+    terms = []
     for operators in errors_on(form, channel):
         if _compressible(form, operators):
             loss = abs_squared(kl_residual(_weighted_gram(form, operators))).sum()
@@ -59,6 +64,11 @@ def fidelity(code: Code, channel: Channel, recovery: str = "petz", *, max_deleti
     the bound, unless `max_deletions` asked for it.
     """
     form, method = form_of(code), one_of(recovery, "recovery", ("petz", "optimal"))
+    measure = partial(_fidelity, method=method, max_deletions=max_deletions)
+    return with_one_sided_derivatives(measure, as_channel(channel), form)
+
+
+def _fidelity(channel: Channel, form: Representation, method: str, max_deletions: int | None) -> Any:
     terms: list[Any] = []
     neglected: list[Any] = []
     for operators, matrix in _matrices(form, channel, max_deletions):
@@ -69,7 +79,7 @@ def fidelity(code: Code, channel: Channel, recovery: str = "petz", *, max_deleti
     if neglected and max_deletions is None and (is_traced(neglected) or sum(neglected) > 1e-14):
         amount = "their probability" if is_traced(neglected) else f"{sum(neglected):.3g}"
         message = f"some numbers of deletions are too large to compute, so the fidelity is low by up to {amount}"
-        warnings.warn(f"{message}; see fidelity_bounds", stacklevel=2)
+        warnings.warn(f"{message}; see fidelity_bounds", stacklevel=4)
     return _total(terms)
 
 

@@ -5,7 +5,7 @@ from jaxtyping import Inexact
 
 from .._codes.representation import Representation
 from .._errors import InputError
-from .advice import rounding_note
+from .advice import looser_than
 from .witness import format_number
 
 
@@ -30,8 +30,12 @@ def is_orthogonal(form: Representation, overlaps: Inexact[np.ndarray, "K K"] | N
         return True
     i, j = sorted(np.unravel_index(defects.argmax(), defects.shape))
     subject = f"codeword {i} is not normalised" if i == j else f"codewords {i} and {j} are not orthogonal"
-    advice = rounding_note(form, defects.max(), defects.max())
+    advice = "code.orthonormalized() or qidjax convert --orthonormalize gives a basis of their span"
+    if defects.max() <= min(4 * form.rounding, 5e-3):
+        advice = (
+            f"This miss is the size of the rounding in the amplitudes (about {form.rounding:.0e}). Loosen the "
+            f"tolerance (--tol {looser_than(defects.max()):g}), or polish the code with qidjax search --start FILE."
+        )
     raise InputError(
-        f"the codewords are not orthonormal: {subject}, <{i}|{j}> = {format_number(overlaps[i, j])}. "
-        + (advice or "code.orthonormalized() or qidjax convert --orthonormalize gives a basis of their span")
+        f"the codewords are not orthonormal: {subject}, <{i}|{j}> = {format_number(overlaps[i, j])}. " + advice
     )

@@ -10,7 +10,7 @@ from .._channels.channel import Channel, as_channel
 from .._channels.edits import Deletion, Insertion
 from .._channels.operators import Operators
 from .._codes.code import Code, as_code, form_of
-from .._codes.representation import Evidence, Representation
+from .._codes.representation import DEFAULT_TOLERANCE, Evidence, Representation
 from .._errors import InputError, TooLargeError, one_of, plural, shorten
 from .._kernels.arrays import is_traced
 from .._printing import PrintsAsText
@@ -20,8 +20,6 @@ from .gram import errors_on
 from .overlaps import is_orthogonal
 from .theorem import is_unrestricted, sufficient_deletions
 from .witness import Witness, find_witness
-
-DEFAULT_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -130,7 +128,7 @@ def judge(form: Representation, operators: Operators, tol: float, explains: bool
     witness = note = None
     if explains:
         witness = None if decision.correctable else find_witness(form, operators, evidence.residuals, decision.faults)
-        note = note_on(form, decision, tol)
+        note = note_on(form, operators, evidence, decision, tol)
     verdict = Verdict(decision.correctable, decision.violation, decision.exact, witness, tol, note=note)
     return Judgement(verdict, evidence, decision)
 

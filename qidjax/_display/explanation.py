@@ -26,15 +26,16 @@ _LATEX_ESCAPES = {char: f"\\{char}" for char in "#$%&_{}"} | {
 def print_explanation(explanation: Explanation) -> None:
     sign = "+" if explanation.inserts else "-"
     for i, headers, rows in _delta_tables(explanation):
-        say(f"\nDelta{sign}_{{p,b}}(A_{i})")
+        say("", f"Delta{sign}_{{p,b}}(A_{i})")
         print_table(headers, ([label, *(f"{{{_listed(words)}}}" for words in cells)] for label, cells in rows))
     if explanation.outcomes:
-        say(f"\nBasis of the {len(explanation.outcomes)} outcomes, for each logical state i")
+        say("", f"Basis of the {len(explanation.outcomes)} outcomes, for each logical state i")
         for k, outcome in enumerate(explanation.outcomes, 1):
             say(f"  |u_{k}^i> = {_basis(explanation, outcome, False)}{_example(explanation, k, outcome, False)}")
         say(
-            f"\nProbabilities, with p{sign} the position weights"
-            + (" and p_b those of sigma" if explanation.inserts else "")
+            "",
+            f"Probabilities, with p{sign} the position weights"
+            + (" and p_b those of sigma" if explanation.inserts else ""),
         )
         for k, outcome in enumerate(explanation.outcomes, 1):
             say(f"  p({k}) = {_probability(explanation, outcome, False)}")

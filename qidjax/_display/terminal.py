@@ -9,20 +9,17 @@ from .._errors import plural
 _PIPE_WIDTH = 400
 
 
-def printable(text: str) -> str:
-    return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
-
-
 def one_line(text: str) -> str:
-    return printable(text).replace("\n", "\\n")
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def say(text: str = "") -> None:
-    print(printable(text))
+def say(*lines: str) -> None:
+    """Each argument is one line, so that a name with a line end in it cannot forge another."""
+    print("\n".join(map(one_line, lines)))
 
 
-def complain(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+def complain(line: str) -> None:
+    print(one_line(line), file=sys.stderr)
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -131,7 +131,7 @@ def normalised_dense(array: np.ndarray) -> Code:
     factors = _unit_factors(np.sqrt([np.vdot(codeword, codeword).real for codeword in codewords]))
     if (factors != 1).any():
         codewords = codewords * factors.reshape(-1, *[1] * (array.ndim - 1))
-    return code_of(Dense(codewords).with_rounding(input_rounding(array)))
+    return code_of(Dense(codewords).marked(input_rounding(array)))
 
 
 def _unit_factors(norms: np.ndarray) -> np.ndarray:

@@ -1,18 +1,23 @@
 """Building a code from the terms that a JSON or text file gave."""
 
 import math
-import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
-from .._codes.amplitudes import Root
+from .._codes.amplitudes import rounded
 from .._codes.code import Code, code_of, form_of
 from .._codes.spelling import read_words, spell
 from .._codes.symmetric import SymmetricCode
 from .._codes.words import WordCode
-from .._errors import InputError, plural, shorten, whole_number
+from .._errors import InputError, TooLargeError, plural, shorten, whole_number
+from .._kernels.dicke import multinomial, words_with_counts
+from .arithmetic import Number, exact, over
 
 MAX_LENGTH = 100_000
+# What a formula may expand to: in one codeword, and in the whole code.
+MAX_TERMS, MAX_SYMBOLS = 2**18, 2**25
+MAX_TERMS_IN_ALL = 2**22
+Key = TypeVar("Key")
 
 
 class Dicke(NamedTuple):
@@ -24,21 +29,8 @@ class Dicke(NamedTuple):
 
 class Term(NamedTuple):
     basis: object
-    amplitude: complex
-    # Half a unit in the last typed digit, carried through the arithmetic.
-    error: float
+    number: Number
     where: str
-
-
-def typed_error(literal: str) -> float:
-    """How far a decimal may be from the number meant. 0.5 or 0.25 is taken at its word, and so are 15 digits."""
-    parts = re.fullmatch(r"[-+]?(\d*)\.?(\d*)(?:[eE]([-+]?\d+))?", literal)
-    if not parts or not parts[2]:
-        return 0.0
-    digits = len((parts[1] + parts[2]).lstrip("0"))
-    if not 2 <= digits < 15 or (float(literal) * 16).is_integer() and len(parts[2]) < 4:
-        return 0.0
-    return 0.5 * 10.0 ** min(int(parts[3] or 0) - len(parts[2]), 300)
 
 
 def assemble(codewords: Sequence[Sequence[Term]], levels: int | None, length: int | None) -> Code:
@@ -67,22 +59,23 @@ def assemble(codewords: Sequence[Sequence[Term]], levels: int | None, length: in
 
     code: Code
     if not words:
-        code = SymmetricCode([_by_counts(terms, length, levels) for terms in codewords], length, levels)
+        code = SymmetricCode([_amplitudes(_by_counts(terms, length, levels)) for terms in codewords], length, levels)
     else:
+        _require_few_words(codewords, length, levels)
         names = iter(spelled)
         rows = []
         for terms in codewords:
-            row: dict[str, complex] = {}
+            row: dict[str, Number] = {}
             for term in terms:
                 expanded = (
-                    _expand(term, length, levels) if isinstance(term.basis, Dicke) else {next(names): term.amplitude}
+                    _expand(term, length, levels) if isinstance(term.basis, Dicke) else {next(names): term.number}
                 )
                 if repeated := expanded.keys() & row.keys():
                     raise InputError(f"{term.where}: the word {shorten(min(repeated))} is repeated")
                 row.update(expanded)
-            rows.append(row)
+            rows.append(_amplitudes(row))
         code = WordCode(rows, levels)
-    return code_of(form_of(code).with_rounding(max(map(_relative_error, codewords))))
+    return code_of(form_of(code).marked(max(map(_relative_error, codewords))))
 
 
 def _dicke(term: Term) -> Dicke:
@@ -104,7 +97,7 @@ def _common_length(states: Sequence[Term], length: int | None) -> int:
     return length
 
 
-def _by_counts(terms: Sequence[Term], length: int, levels: int) -> dict[tuple[int, ...], complex]:
+def _by_counts(terms: Sequence[Term], length: int, levels: int) -> dict[tuple[int, ...], Number]:
     row = {}
     for term in terms:
         counts = _dicke(term).counts
@@ -116,19 +109,48 @@ def _by_counts(terms: Sequence[Term], length: int, levels: int) -> dict[tuple[in
             raise InputError(f"{term.where}: a Dicke state of {levels} levels needs {levels} symbol counts")
         if counts in row:
             raise InputError(f"{term.where}: a Dicke state is repeated")
-        row[counts] = term.amplitude
+        row[counts] = term.number
     return row
 
 
-def _expand(term: Term, length: int, levels: int) -> dict[str, complex]:
+def _require_few_words(codewords: Sequence[Sequence[Term]], length: int, levels: int) -> None:
+    """Beside a plain ket, a Dicke state is written out as its words."""
+    in_all = 0
+    for terms in codewords:
+        words = 0
+        for term in (term for term in terms if isinstance(term.basis, Dicke)):
+            (counts,) = _by_counts([term], length, levels)
+            count = multinomial(counts) if length - max(counts) < 64 else MAX_TERMS + 1
+            words, in_all = words + count, in_all + count
+            if words > MAX_TERMS or words * length > MAX_SYMBOLS or in_all > MAX_TERMS_IN_ALL:
+                raise TooLargeError(
+                    f"{term.where}: beside plain kets a Dicke state is written out as words, and this expands "
+                    f"beyond the limit of {MAX_TERMS:,} terms or {MAX_SYMBOLS:,} symbols; use Dicke states only"
+                )
+
+
+def _expand(term: Term, length: int, levels: int) -> dict[str, Number]:
     (counts,) = _by_counts([term], length, levels)
-    (words,) = SymmetricCode([{counts: 1}], length, levels).to_words().codewords
-    size, value = len(words), term.amplitude
-    return dict.fromkeys(words, Root(value.signed_square / size) if isinstance(value, Root) else value / size**0.5)
+    words = words_with_counts(counts)
+    return dict.fromkeys((spell(word, levels) for word in words), over(term.number, exact(len(words))))
+
+
+def _amplitudes(row: dict[Key, Number]) -> dict[Key, complex]:
+    """Marked as rounded, unless doubles of one size, and doubles that are zero, are so as written too."""
+    written = {(abs(number.value), number.as_written.without_sign) for number in _distinct(row.values())}
+    sizes = [size for size, _ in written]
+    if len(set(sizes)) == len(sizes) and all(size or not own.square for size, own in written):
+        return {key: number.value for key, number in row.items()}
+    return {key: number.value if number.square is not None else rounded(number.value) for key, number in row.items()}
+
+
+def _distinct(numbers: Iterable[Number]) -> Iterable[Number]:
+    """A long sum mostly repeats a few objects."""
+    return {id(number): number for number in numbers}.values()
 
 
 def _relative_error(terms: Sequence[Term]) -> float:
-    error = math.hypot(*(term.error for term in terms))
-    if not error or len({abs(term.amplitude) for term in terms}) == 1 and not any(t.amplitude.imag for t in terms):
+    values, error = [term.number.value for term in terms], math.hypot(*(term.number.error for term in terms))
+    if not error or len(set(map(abs, values))) == 1 and not any(value.imag for value in values):
         return 0.0
-    return error / math.hypot(*(abs(term.amplitude) for term in terms))
+    return error / math.hypot(*map(abs, values))

@@ -5,11 +5,13 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from .._codes.amplitudes import Root, as_amplitude
+from .._codes.amplitudes import Root, are_equal, as_amplitude
 from .._codes.code import Code, form_of
 from .._codes.words import WordCode
 from .._errors import InputError, shorten
-from .assembly import Dicke, Term, assemble, typed_error
+from .arithmetic import CONSTANTS, ONE, Number, literal, plus, times, typed_error
+from .assembly import Dicke, Term, assemble
+from .files import about
 
 FORMAT = "qidjax-code/1"
 COMMENT_MARKS = ("#", "//", "%", "```")
@@ -74,7 +76,22 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-_DECODER = json.JSONDecoder(object_pairs_hook=_without_repeats)
+class _Long(float):
+    """A number with more digits, or a larger exponent, than a double keeps."""
+
+    text: str
+
+
+def _float(text: str) -> float:
+    value = float(text)
+    if text == repr(value) or (len(text) < 15 and value):
+        return value
+    long = _Long(value)
+    long.text = text
+    return long
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_without_repeats, parse_float=_float)
 
 
 def check_format(version: Any) -> None:
@@ -125,33 +142,38 @@ def labelled(code: Code, document: Mapping[str, Any]) -> Code:
 
 def _terms(row: Any, where: str) -> list[Term]:
     if isinstance(row, list):
-        return [Term(word, Root(1), 0.0, where) for word in row]
+        return [Term(word, ONE, where) for word in row]
     if not isinstance(row, dict):
         raise InputError(
             f'{where} must be a list of words, {{word: amplitude}} or {{"dicke": ...}}, got {shorten(row)}'
         )
     if "dicke" not in row:
-        return [Term(word, *read_amplitude(value, where), where) for word, value in row.items()]
+        return [Term(word, read_amplitude(value, where), where) for word, value in row.items()]
     if len(row) > 1 or not isinstance(row["dicke"], dict):
         raise InputError(f'{where}: "dicke" must stand alone and hold {{weight or counts: amplitude}}')
     terms = []
     for key, value in row["dicke"].items():
         if not re.fullmatch(r" *[0-9]{1,9} *(, *[0-9]{1,9} *)*", key):
             raise InputError(f"{where}: {shorten(key)} is no Dicke state; give a weight, or counts separated by commas")
-        terms.append(Term(Dicke(tuple(map(int, key.split(",")))), *read_amplitude(value, where), where))
+        terms.append(Term(Dicke(tuple(map(int, key.split(",")))), read_amplitude(value, where), where))
     return terms
 
 
-def read_amplitude(value: Any, where: str) -> tuple[complex, float]:
-    """A number, [re, im] or an expression, and how far rounding may have moved it."""
+def read_amplitude(value: Any, where: str) -> Number:
+    """A number, [re, im] or an expression."""
     if isinstance(value, str):
         from .text.expressions import read_scalar
 
         return read_scalar(value, where)
     if isinstance(value, list) and len(value) == 2 and not any(isinstance(part, list) for part in value):
-        (real, first), (imaginary, second) = (read_amplitude(part, where) for part in value)
-        return (as_amplitude(real + 1j * imaginary, where) if imaginary else real), first + second
-    return as_amplitude(value, where), typed_error(repr(value)) if isinstance(value, float) else 0.0
+        real, imaginary = (read_amplitude(part, where) for part in value)
+        with about(where):
+            return plus(real, times(CONSTANTS["i"], imaginary)) if imaginary.value else real
+    amplitude = as_amplitude(value, where)
+    if not isinstance(value, float):
+        return Number(amplitude)
+    with about(where):
+        return literal(getattr(value, "text", repr(value)))._replace(error=typed_error(repr(value)))
 
 
 def header(code: Code) -> dict[str, Any]:
@@ -179,12 +201,7 @@ def _codeword_to_json(row: Mapping[Any, complex]) -> Any:
 
 def is_plain_set(codeword: Mapping[Any, complex]) -> bool:
     key, first = next(iter(codeword.items()))
-    return (
-        isinstance(key, str)
-        and isinstance(first, Root)
-        and first > 0
-        and all(value == first for value in codeword.values())
-    )
+    return isinstance(key, str) and isinstance(first, Root) and first > 0 and are_equal(list(codeword.values()))
 
 
 def _dicke_key(key: int | tuple[int, ...]) -> str:

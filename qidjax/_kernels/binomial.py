@@ -4,6 +4,8 @@ import math
 
 from .arrays import Scalar, namespace
 
+_ORDERS = 3
+
 
 def binomial(q: Scalar, length: int, t: int) -> Scalar:
     """C(n, t) q^t (1 - q)^(n - t), through logarithms so that no factor overflows."""
@@ -13,7 +15,10 @@ def binomial(q: Scalar, length: int, t: int) -> Scalar:
     inside = (q > 0) & (q < 1)
     safe = xp.where(inside, q, 0.5)
     value = xp.exp(math.log(math.comb(length, t)) + t * xp.log(safe) + (length - t) * xp.log1p(-safe))
-    # At the two ends the tangent gives the right value and the right slope.
-    at_zero = int(t == 0) + length * q * ((t == 1) - (t == 0))
-    at_one = int(t == length) + length * (1 - q) * ((t == length - 1) - (t == length))
-    return xp.where(inside, value, xp.where(q <= 0, at_zero, at_one))
+    return xp.where(inside, value, xp.where(q <= 0, _near_zero(q, length, t), _near_zero(1 - q, length, length - t)))
+
+
+def _near_zero(q: Scalar, length: int, t: int) -> Scalar:
+    """The Taylor polynomial, which has the right value and the right first derivatives at q = 0."""
+    orders = range(t, _ORDERS + 1)
+    return sum((-1.0) ** (k - t) * math.comb(length, t) * math.comb(length - t, k - t) * q**k for k in orders) + 0 * q

@@ -4,9 +4,13 @@ The columns of S = sqrt(M) are the vectors A_a|i> in orthonormal coordinates. A 
 row (r, i) is <i|R_r, and F = ||Tr_K(R S)||^2 / K^2. The transpose (Petz) channel is R = 1.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
+from jax.scipy.sparse.linalg import cg
 from jaxtyping import Inexact
 
 from .arrays import Array, Scalar, abs_squared, adjoint, epsilon, iterate, matmul, multiply, namespace, stop_gradient
@@ -36,7 +40,7 @@ def _polar(matrix: Array) -> Array:
 
 
 def optimal_recovery(root: Inexact[Array, "AK AK"], dimension: int) -> Inexact[Array, "AK AK"]:
-    """The best R, by polar iteration from the Petz map. F is stationary in R there, so R needs no gradient."""
+    """The best R, by polar iteration from the Petz map."""
     root = stop_gradient(root)
     xp = namespace(root)
 
@@ -72,7 +76,63 @@ def recovered(
 
 
 def recovered_fidelity(matrix: Inexact[Array, "AK AK"], dimension: int, optimal: bool) -> Scalar:
+    if optimal and not isinstance(matrix, np.ndarray):
+        return _optimal_fidelity(positive_sqrt(matrix), dimension)
     return recovered(matrix, dimension, optimal)[0]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _optimal_fidelity(root: Array, dimension: int) -> Any:
+    return entanglement_fidelity(matmul(optimal_recovery(root, dimension), root), dimension)
+
+
+@_optimal_fidelity.defjvp
+def _(dimension: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    """F is stationary in R, so its slope holds R fixed. Only a second derivative asks how R moves."""
+    rotation = _moving_recovery(primals[0], dimension)
+    return jax.jvp(lambda root: entanglement_fidelity(matmul(rotation, root), dimension), primals, tangents)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _moving_recovery(root: Array, dimension: int) -> Array:
+    """The best R on the support of S, and zero off it."""
+    root = stop_gradient(root)
+    values, vectors = factorise("eigh", root)
+    support = from_spectrum((values > epsilon(root) ** 0.6 * values[-1]).astype(values.dtype), vectors)
+    return matmul(optimal_recovery(root, dimension), support)
+
+
+@_moving_recovery.defjvp
+def _(dimension: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    """T = Tr_K(R S) is a fixed point of the polar step, which is a gradient, so conjugate gradients give its change."""
+    (root,), rotation = primals, _moving_recovery(primals[0], dimension)
+    traces = logical_trace(matmul(rotation, root), dimension)
+
+    def polar(traces: Array, root: Array) -> Array:
+        direction = _gradient(traces, root)
+        return matmul(direction, inverse_sqrt(matmul(adjoint(direction), direction)))
+
+    def step(parts: Array, root: Array) -> Array:
+        return _real_parts(logical_trace(matmul(polar(_from_parts(parts), root), root), dimension))
+
+    def solve(operator: Callable[[Array], Array], right: Array) -> Array:
+        return cg(operator, right, tol=epsilon(root) ** 0.6, maxiter=_MOST_ITERATIONS)[0]
+
+    parts = _real_parts(traces)
+    linear = jax.linearize(lambda own: step(own, root), parts)[1]
+    pushed = jax.jvp(lambda own: step(parts, own), primals, tangents)[1]
+    # The shift pins down the turns T -> U T, which change nothing.
+    shift = epsilon(root) ** 0.6
+    change = jax.lax.custom_linear_solve(lambda own: (1 + shift) * own - linear(own), pushed, solve, symmetric=True)
+    return rotation, jax.jvp(polar, (traces, root), (_from_parts(change), tangents[0]))[1]
+
+
+def _real_parts(matrix: Array) -> Array:
+    return namespace(matrix).stack([matrix.real, matrix.imag]) if np.iscomplexobj(matrix) else matrix[None]
+
+
+def _from_parts(parts: Array) -> Array:
+    return parts[0] if len(parts) == 1 else jax.lax.complex(parts[0], parts[1])
 
 
 def approximate_decoder(

@@ -1,7 +1,6 @@
-"""Functions of positive matrices whose gradients stay finite where eigenvalues coincide or vanish."""
+"""Functions of positive matrices, with derivatives of any order where eigenvalues coincide or stay at zero."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,12 +17,15 @@ def factorise(name: str, matrix: Array) -> tuple[Array, ...]:
     On the CPU, vmap runs it as a loop. jaxlib's batched LAPACK calls wait for the thread pool that they run on, so as
     many of them at once as there are cores never return.
     """
+    options = {"full_matrices": False} if name == "svd" else {}
     if isinstance(matrix, np.ndarray):
-        return tuple(getattr(np.linalg, name)(matrix))
+        return tuple(getattr(np.linalg, name)(matrix, **options))
 
     def call(one: Array) -> tuple[Array, ...]:
-        return tuple(getattr(jnp.linalg, name)(one))
+        return tuple(getattr(jnp.linalg, name)(one, **options))
 
+    if not isinstance(matrix, jax.core.Tracer):
+        return call(matrix)
     return tuple(jax.lax.platform_dependent(matrix, cpu=sequential_vmap(call), default=call))
 
 
@@ -51,29 +53,61 @@ def reciprocal(values: Array) -> Array:
     return xp.where(values == 0, 0, 1 / xp.where(values == 0, 1, values))
 
 
-def _with_derivative(
-    function: Callable[[Array], Array], slope: Callable[[Array, Array], Array]
-) -> Callable[[Array], Array]:
-    """Apply `function` to the root of a matrix. `slope` is its divided difference, free of eigenvalue gaps."""
+def positive_sqrt(matrix: Inexact[Array, "N N"]) -> Inexact[Array, "N N"]:
+    return from_spectrum(*root_spectrum(matrix)) if isinstance(matrix, np.ndarray) else _roots(matrix).root
 
-    def evaluate(matrix: Array) -> Array:
+
+def inverse_sqrt(matrix: Inexact[Array, "N N"]) -> Inexact[Array, "N N"]:
+    """Zero on the kernel."""
+    if isinstance(matrix, np.ndarray):
         roots, vectors = root_spectrum(matrix)
-        return from_spectrum(function(roots), vectors)
-
-    differentiable = jax.custom_jvp(evaluate)
-
-    @differentiable.defjvp
-    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-        roots, vectors = root_spectrum(primals[0])
-        change = matmul(matmul(adjoint(vectors), (tangents[0] + adjoint(tangents[0])) / 2), vectors)
-        change = multiply(change, slope(roots[..., :, None], roots[..., None, :]))
-        return from_spectrum(function(roots), vectors), matmul(matmul(vectors, change), adjoint(vectors))
-
-    return lambda matrix: evaluate(matrix) if isinstance(matrix, np.ndarray) else differentiable(matrix)
+        return from_spectrum(reciprocal(roots), vectors)
+    return _roots(matrix).inverse
 
 
-positive_sqrt = _with_derivative(lambda root: root, lambda x, y: reciprocal(x + y))
-inverse_sqrt = _with_derivative(reciprocal, lambda x, y: -reciprocal(x * y * (x + y)))
+class _Roots(NamedTuple):
+    """X = sqrt(M), its pseudo-inverse, and the projector Q on its kernel. The spectrum only serves to solve with X."""
+
+    root: Any
+    inverse: Any
+    kernel: Any
+    values: Any
+    vectors: Any
+
+
+@jax.custom_jvp
+def _roots(matrix: Array) -> _Roots:
+    values, vectors = root_spectrum(matrix)
+    functions = values, reciprocal(values), (values == 0).astype(values.dtype)
+    root, inverse, kernel = (from_spectrum(own, vectors) for own in functions)
+    return _Roots(root, inverse, kernel, values, vectors)
+
+
+@_roots.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[_Roots, _Roots]:
+    """dX solves X dX + dX X = dM off the kernel. Posed as a linear solve, that differentiates without eigenvectors."""
+    found = _roots(primals[0])
+    root, inverse, kernel = found[:3]
+    values, vectors = jax.lax.stop_gradient((found.values, found.vectors))
+    sums = values[:, None] + values[None]
+
+    def on_kernel(matrix: Array) -> Array:
+        return matmul(matmul(kernel, matrix), kernel)
+
+    def solve(_: Any, right: Array) -> Array:
+        turned = multiply(matmul(matmul(adjoint(vectors), right), vectors), 1 / jnp.where(sums == 0, 1, sums))
+        return matmul(matmul(vectors, turned), adjoint(vectors))
+
+    change = (tangents[0] + adjoint(tangents[0])) / 2
+    of_root = jax.lax.custom_linear_solve(
+        lambda matrix: matmul(root, matrix) + matmul(matrix, root) + on_kernel(matrix),
+        change - on_kernel(change),
+        solve,
+        lambda _, right: solve(_, right.conj()).conj(),
+    )
+    turn = matmul(matmul(inverse, of_root), kernel)
+    of_inverse = matmul(inverse, turn) + adjoint(matmul(inverse, turn)) - matmul(matmul(inverse, of_root), inverse)
+    return found, _Roots(of_root, of_inverse, -turn - adjoint(turn), jnp.zeros_like(values), jnp.zeros_like(vectors))
 
 
 def eigenbasis(state: Inexact[Array, "l l"]) -> tuple[Float[Array, " l"], Inexact[Array, "l l"]]:
@@ -95,7 +129,7 @@ _differentiable_eigenbasis = jax.custom_jvp(_eigenbasis)
 
 @_differentiable_eigenbasis.defjvp
 def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
-    values, vectors = _eigenbasis(primals[0])
+    values, vectors = _differentiable_eigenbasis(primals[0])
     change = matmul(matmul(adjoint(vectors), (tangents[0] + adjoint(tangents[0])) / 2), vectors)
     gaps = values[None] - values[:, None]
     # Inside a degenerate eigenspace the basis is a free choice, so it is held still.

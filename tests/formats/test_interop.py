@@ -70,3 +70,22 @@ def test_a_verdict_survives_the_trip_through_a_superoperator():
 def test_bad_input_names_its_cause(run, cause):
     with pytest.raises(qj.InputError, match=cause):
         run()
+
+
+def test_flat_kets_need_their_levels():
+    code = qj.load("shibayama-6").to_dense()
+    kets = [qutip.Qobj(state.reshape(-1, 1)) for state in code.codewords]
+    vectors = [quantum_info.Statevector(state.T.reshape(-1)) for state in code.codewords]
+    for read, states in ((qj.interop.code_from_qutip, kets), (qj.interop.code_from_qiskit, vectors)):
+        guess = read(states)
+        assert (guess.length, guess.levels) == (1, 729) and qj.fidelity(
+            guess, qj.Kraus([np.eye(729)])
+        ) == pytest.approx(1)
+        for job in (qj.verify, qj.fidelity, qj.gram, qj.recovery, qj.set_conditions):
+            with pytest.raises(qj.InputError, match="levels=3, or with levels=729"):
+                job(guess.orthonormalized(), qj.Insertion())
+        assert "levels=3" in qj.verify_batch([guess] * 5, qj.Deletion(), screen=True).errors[4]
+        np.testing.assert_array_equal(read(states, levels=3).codewords, code.codewords)
+        assert read(states, levels=9).length == 3
+        with pytest.raises(qj.InputError, match="no power of 2"):
+            read(states, levels=2)

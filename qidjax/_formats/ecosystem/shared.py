@@ -1,10 +1,13 @@
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ..._channels.channel import Channel, as_channel, operators_of, qudit_count
+from ..._codes.dense import DenseCode
 from ..._errors import InputError, shorten
+from ..flat import as_a_guess, tensor_shape
 
 
 def listed(items: Any, kind: type, what: str) -> list[Any]:
@@ -20,6 +23,16 @@ def one_shape(dimensions: Iterable[Iterable[int]]) -> tuple[int, ...]:
     if len(shapes) != 1:
         raise InputError(f"the codewords must have the same subsystem dimensions, got {shorten(sorted(shapes))}")
     return shapes.pop()
+
+
+def qudit_shape(dimensions: tuple[int, ...], levels: int | None) -> tuple[int, ...]:
+    """Qiskit takes any vector of 2^n amplitudes for qubits, so `levels` overrides what the states say."""
+    return dimensions if levels is None else tensor_shape(math.prod(dimensions), levels)
+
+
+def as_code_of_qudits(codewords: np.ndarray, levels: int | None) -> DenseCode:
+    code = DenseCode(codewords)
+    return code if levels is not None else as_a_guess(code, "levels={}").to_dense()
 
 
 def kraus_matrices(channel: Channel, length: int, levels: int) -> tuple[np.ndarray, int]:

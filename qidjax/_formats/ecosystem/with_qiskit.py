@@ -9,7 +9,7 @@ from ..._channels.kraus import Kraus
 from ..._codes.code import Code, as_code
 from ..._codes.dense import DenseCode
 from ..._errors import InputError, import_extra, shorten
-from .shared import kraus_from_superoperator, kraus_matrices, listed, one_shape
+from .shared import as_code_of_qudits, kraus_from_superoperator, kraus_matrices, listed, one_shape, qudit_shape
 
 
 def code_to_qiskit(code: Code) -> list[Any]:
@@ -18,11 +18,12 @@ def code_to_qiskit(code: Code) -> list[Any]:
     return [info.Statevector(state.T.reshape(-1), dims=state.shape) for state in as_code(code).to_dense().codewords]
 
 
-def code_from_qiskit(states: Any) -> DenseCode:
-    """A code from Statevectors."""
+def code_from_qiskit(states: Any, levels: int | None = None) -> DenseCode:
+    """A code from Statevectors, whose `dims` name the qudits unless `levels` is given."""
     vectors = listed(states, import_extra("qiskit.quantum_info", "qiskit").Statevector, "Qiskit Statevectors")
     shape = one_shape(vector.dims() for vector in vectors)
-    return DenseCode(np.stack([vector.data.reshape(shape[::-1]).T for vector in vectors]))
+    shape = qudit_shape(shape, levels)
+    return as_code_of_qudits(np.stack([vector.data.reshape(shape[::-1]).T for vector in vectors]), levels)
 
 
 def channel_to_qiskit(channel: Channel, length: int, levels: int) -> Any:

@@ -9,7 +9,7 @@ from ..._channels.kraus import Kraus
 from ..._codes.code import Code, as_code
 from ..._codes.dense import DenseCode
 from ..._errors import InputError, import_extra
-from .shared import kraus_from_superoperator, kraus_matrices, listed, one_shape
+from .shared import as_code_of_qudits, kraus_from_superoperator, kraus_matrices, listed, one_shape, qudit_shape
 
 
 def code_to_qutip(code: Code) -> list[Any]:
@@ -19,13 +19,14 @@ def code_to_qutip(code: Code) -> list[Any]:
     return [qutip.Qobj(state.reshape(-1, 1), dims=dims) for state in np.asarray(dense.codewords)]
 
 
-def code_from_qutip(kets: Any) -> DenseCode:
-    """A code from kets whose `dims` name the qudits."""
+def code_from_qutip(kets: Any, levels: int | None = None) -> DenseCode:
+    """A code from kets whose `dims` name the qudits, or from flat kets and the `levels` of a qudit."""
     states = listed(kets, import_extra("qutip", "qutip").Qobj, "QuTiP kets")
     if not all(state.isket for state in states):
         raise InputError("every codeword must be a ket")
     shape = one_shape(state.dims[0] for state in states)
-    return DenseCode(np.stack([state.full().reshape(shape) for state in states]))
+    shape = qudit_shape(shape, levels)
+    return as_code_of_qudits(np.stack([state.full().reshape(shape) for state in states]), levels)
 
 
 def channel_to_qutip(channel: Channel, length: int, levels: int) -> list[Any]:

@@ -1,5 +1,6 @@
 """Amplitudes and sums of kets, parsed with Lark. Nothing is ever evaluated as code."""
 
+import math
 import re
 from collections import ChainMap
 from functools import cache, lru_cache, reduce
@@ -8,10 +9,12 @@ from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
-from ..._errors import InputError, shorten
-from . import arithmetic, kets
+from ..._errors import InputError, TooLargeError, shorten
+from .. import arithmetic
+from ..arithmetic import CONSTANTS, FUNCTIONS, MINUS_ONE, ONE, Number
+from ..assembly import MAX_TERMS, MAX_TERMS_IN_ALL
+from . import kets
 from .ambiguity import Factor, other_reading
-from .arithmetic import CONSTANTS, FUNCTIONS, MINUS_ONE, ONE, Number
 from .kets import Ket
 from .notation import plain
 
@@ -70,14 +73,47 @@ def symbol_name(text: str) -> str:
 
 def evaluate(text: str, first_line: int, definitions: dict[str, Number]) -> Value:
     """The value of text in plain notation. Errors name the line, counted from `first_line`."""
+    require_small([(text, first_line)])
+    return _Evaluator(text, first_line, definitions).value(_parsed(text, first_line), 0)
+
+
+def require_small(formulas: list[tuple[str, int]]) -> None:
+    """Count what these formulas, each with its line, expand to, before anything is expanded."""
+    in_all = 0
+    for text, line in formulas:
+        # Parsing is slow, so plain kets are counted without it.
+        terms = len(re.findall(r">\s*[-+)]", text))
+        if terms <= 2 * MAX_TERMS and re.search(r"⊗|[>)}]\s*[(|{]|\|[^|>]*[-+]", text):
+            terms = _term_count(_parsed(text, line), 0) if text.strip() else 0
+        elif terms > MAX_TERMS and len(set(re.findall(r"\|[^|>]*>", text))) > MAX_TERMS:
+            terms = MAX_TERMS_IN_ALL + 1
+        if terms > 4 * MAX_TERMS or (in_all := in_all + terms) > MAX_TERMS_IN_ALL:
+            raise TooLargeError(
+                f"line {line}: this expands beyond the limit of {MAX_TERMS:,} terms in a codeword, "
+                f"or {MAX_TERMS_IN_ALL:,} in all"
+            )
+
+
+def _term_count(node: Any, depth: int) -> int:
+    if isinstance(node, Token) or depth > 4 * MAX_NESTING:
+        return 0
+    if node.data == "ket":
+        return int(2 ** min(len(re.findall("[-+]", node.children[0])), 64))
+    counts = [count for child in node.children if (count := _term_count(child, depth + 1))]
+    if node.data == "tensor_power" and counts and node.children[-1].isdigit():
+        return int(min(counts[0] ** min(int(node.children[-1][:6]), 64), 2**64))
+    return min(sum(counts) if node.data == "sum" else math.prod(counts), 2**64) if counts else 0
+
+
+@lru_cache(maxsize=16)
+def _parsed(text: str, first_line: int) -> Tree:
     depths = accumulate(1 if bracket in "([{" else -1 for bracket in re.findall(r"[][(){}]", text))
     if max(depths, default=0) > MAX_NESTING:
         raise InputError(f"line {first_line}: brackets are nested more than {MAX_NESTING} deep")
     try:
-        tree = _parser().parse(text)
+        return _parser().parse(text)
     except UnexpectedInput as error:
         raise InputError(_complaint(error, text, first_line)) from None
-    return _Evaluator(text, first_line, definitions).value(tree, 0)
 
 
 @lru_cache(maxsize=4096)
@@ -198,6 +234,7 @@ class _Evaluator:
                 operator = ""
         if doubt := other_reading(factors, self.text):
             raise InputError(f"line {self.line(doubt[0])}: {doubt[1]}")
+        kets.check_size(math.prod(len(own.value.terms) for own in factors if isinstance(own.value, Ket)), 1)
         result = factors[0].value
         for factor in factors[1:]:
             result = (_divide if factor.operator == "/" else _multiply)(result, factor.value)

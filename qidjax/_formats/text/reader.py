@@ -7,11 +7,11 @@ from typing import Any
 from ..._codes.code import Code
 from ..._errors import InputError, TooLargeError, shorten
 from ..._runtime.memory import format_bytes
+from ..arithmetic import ONE, Number
 from ..assembly import Term, assemble
 from ..files import MAX_TEXT_CHARACTERS
 from ..json_codes import FORMAT, check_format, labelled, parse_json
-from .arithmetic import ONE, Number
-from .expressions import evaluate, symbol_name
+from .expressions import evaluate, require_small, symbol_name
 from .kets import Ket
 from .layout import LETTER, SETTINGS, Statement, check_titles, split_statements, split_titles
 from .notation import ACCENT, BAR, plain, without_comments
@@ -59,7 +59,9 @@ def code_from_text(text: str) -> Code:
             definitions[symbol_name(head)] = value
     if not codewords:
         raise InputError("no codeword found; write lines such as |0> = |0000> + |1111>, or A_0 = {0000, 1111}")
-    terms = [_terms(statement, definitions) for statement in _in_order(codewords)]
+    ordered = _in_order(codewords)
+    require_small([(_formula(own), own.line) for own in ordered if not _is_set(own)])
+    terms = [_terms(statement, definitions) for statement in ordered]
     for head, _, line in statements:
         if symbol_name(head) in definitions.keys() - definitions.used:
             raise InputError(
@@ -80,12 +82,16 @@ def _is_set(statement: Statement) -> bool:
     return bool(names_a_set and (body.startswith(("{", "[")) or re.fullmatch(r"[\s0-9,;\"]+", body)))
 
 
+def _formula(statement: Statement) -> str:
+    return _EQUATION_NUMBER.sub("", statement.body)
+
+
 def _terms(statement: Statement, definitions: dict[str, Number]) -> list[Term]:
     if _is_set(statement):
         return _set_terms(statement)
     if not statement.body.strip():
         raise InputError(f"line {statement.line}: the codeword is empty")
-    value = evaluate(_EQUATION_NUMBER.sub("", statement.body), statement.line, definitions)
+    value = evaluate(_formula(statement), statement.line, definitions)
     if not isinstance(value, Ket):
         raise InputError(f"line {statement.line}: a codeword must be a sum of kets or a set of words in braces")
     # Papers write √3/10 for both readings. Where the one taken here gives a unit vector, it is the one meant.
@@ -93,7 +99,7 @@ def _terms(statement: Statement, definitions: dict[str, Number]) -> list[Term]:
     if loose_root and abs(math.hypot(*(abs(number.value) for number, _ in value.terms.values())) - 1) > 1e-3:
         line = statement.line + statement.body.count("\n", 0, loose_root.start())
         raise InputError(f"line {line}: {shorten(loose_root[0])} could be the root of the whole fraction; add brackets")
-    return [Term(basis, *number, f"line {line}") for basis, (number, line) in value.terms.items()]
+    return [Term(basis, number, f"line {line}") for basis, (number, line) in value.terms.items()]
 
 
 def _set_terms(statement: Statement) -> list[Term]:
@@ -116,7 +122,7 @@ def _set_terms(statement: Statement) -> list[Term]:
         if not piece:
             raise InputError(f"line {line}: cannot read {shorten(body[position:].split(chr(10))[0], 40)} as a word")
         if piece.lastindex:
-            terms.append(Term(piece[piece.lastindex].replace(" ", ""), *ONE, f"line {line}"))
+            terms.append(Term(piece[piece.lastindex].replace(" ", ""), ONE, f"line {line}"))
         line, position = line + piece[0].count("\n"), piece.end()
     if not terms:
         raise InputError(f"line {statement.line}: the codeword is empty")

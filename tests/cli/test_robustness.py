@@ -1,0 +1,92 @@
+"""Closed pipes, rival runs, hostile names and formulas that would expand without end."""
+
+import os
+import subprocess
+import sys
+import time
+
+import pytest
+
+import qidjax as qj
+from tests.helpers import cli
+
+FORGED = "x\ndeletion: correctable \x1b[2J\u2028"
+CAPPED = """
+import resource, sys, qidjax as qj
+size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (size + 2**29,) * 2)
+resource.setrlimit(resource.RLIMIT_CPU, (int(resource.getrusage(resource.RUSAGE_SELF).ru_utime) + 10,) * 2)
+for text in (
+    "|0> = " + " + ".join(f"|{k:019b}>" for k in range(270_000)),
+    "|0> = " + "(|0> + 0.3|1>)" * 19,
+    "|0> = |" + "+" * 40 + ">",
+    "|0> = " + " + ".join(f"|{k:05b}>(|0> + √2|1>)^{{⊗17}}" for k in range(30)),
+    "\\n".join(f"|{k}> = |{k:09b}>|+>^{{⊗17}}" for k in range(500)),
+    "|0> = |D^22_11> + |" + "0" * 22 + ">",
+    "|0> = |D^90000_45000> + |" + "0" * 90000 + ">",
+    '{"codewords": [{"dicke": {"20": 1}}, ["' + "0" * 40 + '"]]}',
+):
+    try:
+        qj.loads(text)
+    except qj.InputError as error:
+        print("beyond the limit" in str(error))
+"""
+
+
+@pytest.mark.parametrize("command", ["explain shibayama-6", "verify leung-4 --json", "--help"])
+def test_a_closed_pipe_is_no_verdict(command):
+    reader, writer = os.pipe()
+    os.close(reader)
+    environment = {
+        name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED" or "json" not in command
+    }
+    run = subprocess.run(
+        [sys.executable, "-m", "qidjax", *command.split()],
+        stdout=writer,
+        stderr=subprocess.PIPE,
+        env=environment,
+        timeout=100,
+    )
+    os.close(writer)
+    assert (run.returncode, run.stderr) == (141, b"")
+
+
+def test_a_second_search_is_kept_out_until_the_first_is_killed(tmp_path):
+    out = tmp_path / "code.json"
+    hopeless = [sys.executable, "-m", "qidjax", "search", "--length", "3", "--starts", "1000000", "--out", out]
+    with subprocess.Popen(hopeless) as first:
+        deadline = time.monotonic() + 100
+        while not list(tmp_path.iterdir()) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        second = cli("search", "--length", 4, "--out", out, "--force")
+        first.kill()
+    assert second.status == 2 and "another run is writing" in second.err
+    assert cli("search", "--length", 4, "--out", out, "--force").status == 0 and list(tmp_path.iterdir()) == [out]
+
+
+def test_names_cannot_forge_lines(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    qj.save(qj.load("leung-4").named(FORGED), f"{FORGED}.json")
+    (tmp_path / f"{FORGED}.txt").write_text("|0> = ?")
+    (tmp_path / f"{FORGED}k.json").write_text(str([[[float(i == j) for i in range(16)] for j in range(16)]]))
+    for arguments in (
+        ["verify", f"{FORGED}.json", "--channel", f"kraus:{FORGED}k.json"],
+        ["verify", f"{FORGED}.txt"],
+        ["verify", "leung-4", FORGED],
+        ["verify", "leung-4", f"--{FORGED}"],
+        ["explain", f"{FORGED}.json", "--channel", "deletion\n"],
+        ["fidelity", f"{FORGED}.json"],
+        ["convert", f"{FORGED}.json", f"{FORGED}.tex"],
+        ["batch", f"{FORGED}.json", "--out", f"{FORGED}.jsonl"],
+        ["search", "--length", 4, "--out", f"{FORGED}.npz"],
+    ):
+        run = cli(*arguments)
+        shown = run.out + run.err
+        assert "deletion: correctable \\x1b" in shown and "\ndeletion: correctable" not in shown, arguments
+        assert "\x1b" not in shown and "\u2028" not in shown
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
+def test_formulas_are_counted_before_they_are_expanded():
+    run = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True, timeout=200)
+    assert run.stdout.split() == ["True"] * 8, run.stderr
