@@ -1,66 +1,76 @@
-"""The searches behind docs/codes.md, about an hour on one core: python -m bench.explore FOLDER.
+"""The searches behind the catalog's found codes: python -m bench.explore FOLDER [PART]...
 
 Each attempt is one `qidjax search` command. FOLDER gets the codes found and a log of every attempt; attempts that the
 log already holds are not run again.
 """
 
 import json
-import resource
 import subprocess
 import sys
 from pathlib import Path
 
-# (n, l): the K to start from, and the seconds for each dense attempt at one deletion.
+# (l, n): the K to start from. K then rises until a search fails.
 ONE_DELETION = {
-    (3, 2): (2, 10),
-    (4, 2): (2, 20),
-    (5, 2): (2, 80),
-    (6, 2): (3, 150),
-    (2, 3): (2, 10),
-    (3, 3): (2, 40),
-    (4, 3): (3, 150),
-    (7, 2): (3, 500),
-    (8, 2): (3, 600),
-    (5, 3): (3, 400),
-    (9, 2): (3, 500),
-}
-# t: the lengths to try for K = 2 qubit codes, until one is found.
-MANY_DELETIONS = {2: range(6, 8), 3: range(12, 14), 4: range(18, 20), 5: range(26, 32)}
-SYMMETRIC_SECONDS = 40
+    (2, 10): 8, (2, 11): 9, (2, 12): 19, (2, 13): 26, (2, 14): 50, (3, 6): 6, (3, 7): 10, (3, 8): 25,
+    (2, 9): 5, (2, 8): 5, (2, 7): 4, (3, 5): 5,
+}  # fmt: skip
+# (t, K): the length to start from. It then falls until two searches in a row fail.
+MANY_DELETIONS = {(6, 2): 37, (7, 2): 49, (8, 2): 61, (9, 2): 76, (10, 2): 91, (5, 2): 27, (2, 3): 15, (2, 4): 19}
+SECONDS = 30
 
 
-def attempt(folder: Path, length: int, dimension: int, levels: int, t: int, ansatz: str, seconds: int) -> bool:
-    log, name = folder / "attempts.jsonl", f"found-{length}-{dimension}-{levels}" + (f"-t{t}" if t > 1 else "")
-    cell = {"length": length, "dimension": dimension, "levels": levels, "t": t, "ansatz": ansatz}
+def attempt(folder: Path, name: str, options: str, seconds: float = SECONDS) -> dict:
+    log, options = folder / "attempts.jsonl", f"{options} --time-limit {seconds}"
     for row in map(json.loads, log.read_text().splitlines() if log.exists() else []):
-        if cell.items() <= row.items():
-            return bool(row["found"])
-    out = folder / f"{name}.json"
-    options = f"--length {length} --dimension {dimension} --levels {levels} --channel deletion:{t} --ansatz {ansatz}"
-    options += f" --starts 4096 --time-limit {seconds} --sparsify"
-    before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
+        if row["options"] == options:
+            return dict(row)
+    out = folder / name
     command = [sys.executable, "-m", "qidjax", "search", *options.split(), "--out", str(out), "--force", "--json"]
     report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout)
-    cpu_seconds = round(resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before)
-    row = cell | {key: report[key] for key in ("found", "violation", "starts")} | {"cpu_seconds": cpu_seconds}
+    row = {"options": options} | {
+        key: report[key] for key in ("found", "violation", "fidelity", "starts", "seconds", "symmetry")
+    }
     with log.open("a") as stream:
         print(json.dumps(row), file=stream)
     print(row, flush=True)
-    if not report["found"]:
+    if not report["found"] and "fidelity" not in options:
         out.unlink()
-    return bool(report["found"])
+    return row
 
 
-def main(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for t, lengths in MANY_DELETIONS.items():
-        any(attempt(folder, length, 2, 2, t, "symmetric", SYMMETRIC_SECONDS) for length in lengths)
-    attempt(folder, 6, 2, 2, 2, "dense", 100)
-    for (length, levels), (dimension, seconds) in ONE_DELETION.items():
-        budgets = {"symmetric": SYMMETRIC_SECONDS // 2, "dense": seconds}
-        while any(attempt(folder, length, dimension, levels, 1, *budget) for budget in budgets.items()):
+def exact(folder: Path, length: int, dimension: int, levels: int, t: int) -> bool:
+    name = f"found-{length}-{dimension}-{levels}" + (f"-t{t}.json" if t > 1 else ".npz")
+    sizes = f"--length {length} --dimension {dimension} --levels {levels} --channel deletion:{t}"
+    seconds = SECONDS * (4 if levels**length > 5000 and t == 1 else 1)
+    return bool(attempt(folder, name, f"{sizes} --ansatz auto --starts 100000", seconds)["found"])
+
+
+def one_deletion(folder: Path) -> None:
+    for (levels, length), dimension in ONE_DELETION.items():
+        while exact(folder, length, dimension, levels, 1) and levels**length < 5000:
             dimension += 1
 
 
+def many_deletions(folder: Path) -> None:
+    for (t, dimension), length in MANY_DELETIONS.items():
+        failures = 0
+        while failures < (1 if t > 6 else 2):
+            failures = 0 if exact(folder, length, dimension, 2, t) else failures + 1
+            length -= 1
+
+
+def fidelities(folder: Path) -> None:
+    """Dense codes, which need not be symmetric, beside symmetric ones."""
+    for length in (4, 5, 6):
+        for ansatz in ("symmetric", "dense"):
+            job = f"--length {length} --channel deletion-rate:0.1 --objective fidelity --recovery optimal"
+            attempt(folder, f"fidelity-{length}-{ansatz}.json", f"{job} --ansatz {ansatz}")
+
+
+PARTS = {"one": one_deletion, "many": many_deletions, "fidelity": fidelities}
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    target, *chosen = sys.argv[1:]
+    Path(target).mkdir(parents=True, exist_ok=True)
+    for part in chosen or PARTS:
+        PARTS[part](Path(target))

@@ -1,6 +1,6 @@
 """Verify, decode, screen and search quantum insertion/deletion codes. Only the names in `__all__` are public."""
 
-from . import catalog, interop, plot
+from . import _version, catalog, interop, plot
 from ._batch.api import recovery_batch, verify_batch, verify_word_batch
 from ._batch.enumeration import Enumeration, enumerate_codes
 from ._batch.verdicts import BatchVerdict
@@ -22,11 +22,11 @@ from ._correction.verdict import NotCorrectableError, Verdict, max_correctable, 
 from ._correction.witness import Witness
 from ._errors import InputError, TooLargeError
 from ._formats.storage import dumps, loads, save
-from ._optimize.result import SearchResult
-from ._optimize.search import SearchProgress, search
+from ._optimize.result import SearchProgress, SearchResult
+from ._optimize.search import search
 from ._optimize.sparsify import sparsify
 
-__version__ = "0.1.0"
+__version__ = _version.VERSION
 
 __all__ = [
     "AmplitudeDamping",

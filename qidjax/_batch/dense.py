@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Inexact
 
-from .._channels.channel import operators_of
+from .._channels.channel import ChannelKey, operators_of
 from .._channels.operators import Operators
 from .._channels.stages import Deletions, Insertions
 from .._codes.code import form_of
@@ -26,7 +26,7 @@ from .._kernels.edits import deletion_table
 from .._kernels.gram import kl_residual
 from .._runtime.chunks import ChunkedKernel, Columns, Rows, map_on_host, row_of, stays_on_host
 from .._runtime.precision import double_type
-from .job import ChannelKey, Job
+from .job import Job
 from .verdicts import BatchVerdict
 
 _ROUNDING = 1e-13

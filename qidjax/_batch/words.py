@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from jaxtyping import Integer
 
-from .._channels.channel import operators_of
+from .._channels.channel import ChannelKey, operators_of
 from .._codes.words import padded_sets
 from .._kernels import batched_words
 from .._kernels.arrays import Array
 from .._runtime.chunks import ChunkedKernel, Columns, map_on_host, row_of, stays_on_host
 from .._runtime.forks import may_compile
 from .._runtime.placement import to_host
-from .job import ChannelKey, Job
+from .job import Job
 from .verdicts import BatchVerdict
 
 # Comparing all pairs of images loses to sorting them beyond these sizes.

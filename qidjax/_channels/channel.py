@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -130,6 +131,22 @@ class Composition(Channel):
 
     def __repr__(self) -> str:
         return f"{self.first!r}.then({self.second!r})"
+
+
+@dataclass(frozen=True)
+class ChannelKey:
+    """Equal channels share a compiled program, even when they are separate objects."""
+
+    structure: Any
+    values: tuple[tuple[Any, ...], ...]
+    channel: Channel = field(compare=False)
+
+    @classmethod
+    def of(cls, channel: Channel) -> "ChannelKey":
+        leaves, structure = jax.tree.flatten(channel)
+        return cls(
+            structure, tuple((leaf.shape, leaf.dtype, leaf.tobytes()) for leaf in map(np.asarray, leaves)), channel
+        )
 
 
 def as_channel(value: Any) -> Channel:

@@ -10,10 +10,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
 from .._display.terminal import complain, one_line
 from .._errors import InputError
 from .._runtime.memory import exhaustion_reported
+from .._version import VERSION
 from . import batch, bench, codes, convert, explain, fidelity, search, simulate, verify
 from .enumerate import enumerate_sets
 
@@ -49,7 +49,7 @@ app.command()(codes.codes)
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"qidjax {__version__}")
+        print(f"qidjax {VERSION}")
         raise typer.Exit
 
 

@@ -17,6 +17,7 @@ from .._formats.locks import locked
 from .._formats.specs import read_channel
 from .._formats.storage import format_of, save
 from .._optimize import search as searching
+from .._optimize.result import SearchProgress
 from .._optimize.sparsify import sparsify
 from . import options
 from .progress import progress_bar
@@ -30,7 +31,17 @@ def search(
     dimension: Annotated[int | None, typer.Option(metavar="K", help="How many logical states. Default: 2.")] = None,
     levels: Annotated[int | None, typer.Option(metavar="L", help="Levels of a qudit. Default: 2.")] = None,
     spec: options.ChannelOption = "deletion",
-    ansatz: Annotated[str | None, typer.Option(help="dense (the default), symmetric or mps.")] = None,
+    ansatz: Annotated[
+        str | None, typer.Option(help="auto, to try the promising ones; dense (the default), symmetric or mps.")
+    ] = None,
+    symmetry: Annotated[
+        str | None,
+        typer.Option(
+            help="digit-sum, reversal, cyclic, blocks:4,4, symbol-shift, symbol-negation, or several joined by +; "
+            "for symmetric qubit codes 2T, 2O, 2I or dihedral:m."
+        ),
+    ] = None,
+    recovery: Annotated[str, typer.Option(help="For --objective fidelity: petz or optimal.")] = "petz",
     objective: Annotated[str, typer.Option(help="kl for an exact code, fidelity for the best approximate one.")] = "kl",
     amplitudes: Annotated[str, typer.Option(help="real, complex or both.")] = "both",
     bond_dimension: Annotated[int | None, typer.Option(help="For --ansatz mps. Default: 4.")] = None,
@@ -52,8 +63,10 @@ def search(
     """Find a code. Ctrl-C keeps the best so far.
 
     \b
+    qidjax search --length 11 --dimension 9 --ansatz auto --out code.npz
     qidjax search --length 4 --dimension 3 --levels 3 --sparsify --out code.json
-    qidjax search --length 13 --channel deletion:3 --ansatz symmetric --out code.json
+    qidjax search --length 49 --channel deletion:7 --symmetry 2O --out code.json
+    qidjax search --length 9 --channel deletion-rate:0.1 --objective fidelity --recovery optimal
     qidjax search --start rounded.txt --channel deletion:2 --out polished.json
     """
     options.use_device(context, device)
@@ -72,7 +85,7 @@ def search(
     with progress_bar("searching") as show:
         last_stored = time.monotonic()
 
-        def on_progress(progress: searching.SearchProgress) -> None:
+        def on_progress(progress: SearchProgress) -> None:
             nonlocal last_stored
             show(
                 progress.starts,
@@ -99,6 +112,8 @@ def search(
             time_limit=time_limit,
             tol=tol,
             callback=on_progress,
+            symmetry=symmetry,
+            recovery=recovery,
         )
         store(result.code)
         if make_sparse and result.found and result.stopped != "interrupt":
@@ -111,7 +126,8 @@ def search(
 
         save_figure(plots.convergence(result), plot)
     if as_json:
-        fields = ("found", "violation", "fidelity", "objective", "starts", "seconds", "stopped")
+        fields: tuple[str, ...] = ("found", "violation", "fidelity", "objective", "starts", "seconds", "stopped")
+        fields += ("recovery", "ansatz", "symmetry", "variant")
         report = {name: getattr(result, name) for name in fields}
         options.print_json({**report, "code": options.code_json(result.code), "channel": spec, "out": out and str(out)})
     else:

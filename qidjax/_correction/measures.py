@@ -16,8 +16,14 @@ from .._codes.code import Code, form_of
 from .._codes.representation import Representation, orthonormalizer
 from .._codes.states import flat_states, place_images
 from .._errors import TooLargeError, one_of, whole_number
-from .._kernels.arrays import Array, abs_squared, adjoint, common, einsum, is_traced, matmul, multiply
-from .._kernels.fidelity import optimal_upper_bound, recovered, recovered_fidelity
+from .._kernels.arrays import Array, abs_squared, common, einsum, is_traced, multiply
+from .._kernels.fidelity import (
+    optimal_bounds,
+    optimal_fidelity,
+    petz_fidelity_of_matrix,
+    petz_fidelity_of_rows,
+    shortened,
+)
 from .._kernels.gram import as_matrix, change_logical_basis, gram_of_images, kl_residual
 from .._kernels.spectral import positive_sqrt
 from .._runtime.placement import Kernel, place
@@ -48,8 +54,8 @@ def kl_loss(code: Code, channel: Channel) -> Any:
 def _kl_loss(channel: Channel, form: Representation) -> Any:
     terms = []
     for operators in errors_on(form, channel):
-        if _compressible(form, operators):
-            loss = abs_squared(kl_residual(_weighted_gram(form, operators))).sum()
+        if operators.count > 4 * form.dimension * form.levels**operators.out_length and not operators.is_merged:
+            loss = _on_images(loss_of_images, form, operators)
         else:
             residual = kl_residual(_orthonormal_gram(form, operators))
             loss = multiply(residual.conj(), operators.doubly_weighted(residual)).real.sum()
@@ -71,11 +77,11 @@ def fidelity(code: Code, channel: Channel, recovery: str = "petz", *, max_deleti
 def _fidelity(channel: Channel, form: Representation, method: str, max_deletions: int | None) -> Any:
     terms: list[Any] = []
     neglected: list[Any] = []
-    for operators, matrix in _matrices(form, channel, max_deletions):
-        if matrix is None:
+    for operators, value in _by_length(form, channel, method, max_deletions):
+        if value is None:
             neglected.append(operators.probability)
-            continue
-        terms.append(multiply(_solved(recovered_fidelity, form, matrix, method), operators.probability))
+        else:
+            terms.append(multiply(value, operators.probability))
     if neglected and max_deletions is None and (is_traced(neglected) or sum(neglected) > 1e-14):
         amount = "their probability" if is_traced(neglected) else f"{sum(neglected):.3g}"
         message = f"some numbers of deletions are too large to compute, so the fidelity is low by up to {amount}"
@@ -90,26 +96,20 @@ def fidelity_bounds(
     form, method = form_of(code), one_of(recovery, "recovery", ("petz", "optimal"))
     require_concrete("fidelity_bounds", code, channel)
     lower = gap = neglected = 0.0
-    for operators, matrix in _matrices(form, channel, max_deletions):
-        if matrix is None:
+    for operators, value in _by_length(form, channel, "bounds" if method == "optimal" else method, max_deletions):
+        if value is None:
             neglected += float(operators.probability)
             continue
-        reached, root, rotation = _solved(recovered, form, matrix, method)
+        reached, most = value if method == "optimal" else (value, value)
         lower += float(operators.probability * reached)
-        if method == "optimal":
-            gap += float(operators.probability * max(optimal_upper_bound(root, rotation, code.dimension) - reached, 0))
+        gap += float(operators.probability * max(most - reached, 0))
     return FidelityBounds(lower, lower + gap + neglected, neglected)
 
 
-def _solved(kernel: Kernel, form: Representation, matrix: Array, method: str) -> Any:
-    placement = place(form, matrix, work=16 * len(matrix) ** 3)
-    return placement.fetch(kernel, matrix, dimension=form.dimension, optimal=method == "optimal")
-
-
-def _matrices(
-    form: Representation, channel: Channel, max_deletions: int | None
-) -> Iterator[tuple[Operators, Array | None]]:
-    """M for each output length, or None where that length is left out."""
+def _by_length(
+    form: Representation, channel: Channel, method: str, max_deletions: int | None
+) -> Iterator[tuple[Operators, Any]]:
+    """The result for each output length, or None where that length is left out."""
     groups = errors_on(form, channel)
     most = len(groups) if max_deletions is None else whole_number(max_deletions, "max_deletions")
     for deletions, operators in enumerate(groups):
@@ -119,24 +119,59 @@ def _matrices(
             yield operators, None
             continue
         try:
-            matrix = as_matrix(_weighted_gram(form, operators))
+            if _has_small_output(form, operators):
+                value = _on_images(fidelity_of_images, form, operators, method=method)
+            else:
+                matrix = as_matrix(operators.smoothly_weighted(_orthonormal_gram(form, operators)))
+                placement = place(form, matrix, work=16 * len(matrix) ** 3)
+                value = placement.fetch(fidelity_of_matrix, matrix, dimension=form.dimension, method=method)
         except TooLargeError:
             if not optional or max_deletions is not None:
                 raise
-            matrix = None
-        yield operators, matrix
+            value = None
+        yield operators, value
+
+
+def _has_small_output(form: Representation, operators: Operators) -> bool:
+    """Whether the side of the output's matrices, K l^n', is below that of the Gram matrix, K A."""
+    return not operators.is_merged and operators.count > form.levels**operators.out_length
 
 
 def _too_costly(form: Representation, operators: Operators) -> bool:
-    if _compressible(form, operators):
-        size = form.dimension**2 * form.levels**operators.out_length
-        return size > _LARGEST_MATRIX or operators.image_entries(form.dimension) > _LARGEST_IMAGES
-    return operators.count * form.dimension > _LARGEST_MATRIX
+    if not _has_small_output(form, operators):
+        return operators.count * form.dimension > _LARGEST_MATRIX
+    side = min(operators.count, form.dimension * form.levels**operators.out_length)
+    return side > _LARGEST_MATRIX or operators.image_entries(form.dimension) > _LARGEST_IMAGES
 
 
-def _compressible(form: Representation, operators: Operators) -> bool:
-    """On the code, no more than K l^n' operators are independent."""
-    return operators.count > 4 * form.dimension * form.levels**operators.out_length and not operators.is_merged
+def fidelity_of_matrix(matrix: Array, dimension: int, method: str) -> Any:
+    if method == "petz":
+        return petz_fidelity_of_matrix(matrix, dimension)
+    return (optimal_fidelity if method == "optimal" else optimal_bounds)(positive_sqrt(matrix), dimension)
+
+
+def fidelity_of_images(codewords: Array, operators: Operators, orthonormalizing: Array, method: str) -> Any:
+    rows, dimension = _rows(codewords, operators, orthonormalizing), len(codewords)
+    if method == "petz":
+        return petz_fidelity_of_rows(rows, dimension)
+    return (optimal_fidelity if method == "optimal" else optimal_bounds)(shortened(rows, dimension), dimension)
+
+
+def loss_of_images(codewords: Array, operators: Operators, orthonormalizing: Array) -> Any:
+    rows = shortened(_rows(codewords, operators, orthonormalizing), len(codewords))
+    return abs_squared(kl_residual(gram_of_images(rows.reshape(-1, len(codewords), rows.shape[1])))).sum()
+
+
+def _rows(codewords: Array, operators: Operators, orthonormalizing: Array) -> Array:
+    images = operators.images(einsum("ij,ix->jx", orthonormalizing, flat_states(codewords)))
+    return operators.smoothly_weighted(images, sides=1).reshape(operators.count * len(codewords), -1).conj()
+
+
+def _on_images(kernel: Kernel, form: Representation, operators: Operators, **static: Any) -> Any:
+    codewords = form.tensor()
+    placement = place(operators) if is_traced(operators) else place_images(codewords, operators)
+    operators.require_room_for_images(form.dimension, placement)
+    return placement.fetch(kernel, codewords, operators, orthonormalizer(form.overlaps()), **static)
 
 
 def _orthonormal_gram(form: Representation, operators: Operators) -> Array:
@@ -144,24 +179,6 @@ def _orthonormal_gram(form: Representation, operators: Operators) -> Array:
     # Completeness gives the overlaps from one place of a deletion, without another pass over the codewords.
     overlaps = operators.overlaps_from(bare)
     return change_logical_basis(bare, orthonormalizer(form.overlaps() if overlaps is None else overlaps))
-
-
-def _weighted_gram(form: Representation, operators: Operators) -> Array:
-    """The Gram tensor of some Kraus set of the channel, on orthonormal codewords."""
-    if not _compressible(form, operators):
-        return operators.smoothly_weighted(_orthonormal_gram(form, operators))
-    codewords = form.tensor()
-    placement = place(operators) if is_traced(operators) else place_images(codewords, operators)
-    operators.require_room_for_images(form.dimension, placement)
-    return placement.fetch(shortest_gram, codewords, operators, orthonormalizer(form.overlaps()))
-
-
-def shortest_gram(codewords: Array, operators: Operators, orthonormalizing: Array) -> Array:
-    states = einsum("ij,ix->jx", orthonormalizing, flat_states(codewords))
-    rows = operators.smoothly_weighted(operators.images(states), sides=1).reshape(operators.count, -1)
-    # The rows of the root of the Choi matrix are a shortest Kraus set.
-    shortest = positive_sqrt(matmul(adjoint(rows), rows))
-    return gram_of_images(shortest.reshape(len(shortest), len(states), -1))
 
 
 def _total(terms: list[Array]) -> Any:

@@ -125,7 +125,7 @@ def convergence(result: "SearchResult") -> "Figure":
             {"color": INK, "zorder": 3, "label": "best start"} if index == best else {"color": "0.75", "linewidth": 0.8}
         )
         axes.semilogy(np.maximum(losses, 1e-34), **style)
-    code, measure = result.code, "KL loss" if result.objective == "kl" else "1 - Petz fidelity"
+    code, measure = result.code, "KL loss" if result.objective == "kl" else f"1 - fidelity ({result.recovery} recovery)"
     outcome = "found" if result.found else "no exact code found"
     axes.set(
         xlabel="step", ylabel=measure, title=f"n = {code.length}, K = {code.dimension}, l = {code.levels}: {outcome}"

@@ -1,7 +1,8 @@
-"""Entanglement fidelity from M, the weighted Gram tensor as an AK by AK matrix.
+"""Entanglement fidelity from `rows`, the vectors A_a|i> as bras in any orthonormal coordinates, an AK by d matrix.
 
-The columns of S = sqrt(M) are the vectors A_a|i> in orthonormal coordinates. A recovery is then a unitary R whose
-row (r, i) is <i|R_r, and F = ||Tr_K(R S)||^2 / K^2. The transpose (Petz) channel is R = 1.
+That is the images themselves where the output is small, and else the root of M, the weighted Gram tensor as an AK by AK
+matrix. A recovery is an isometry R whose row (r, i) is <i|R_r. With T = Tr_K(R rows^†), F = ||T||^2 / K^2, and the
+transpose (Petz) channel is the polar factor of `rows`.
 """
 
 from collections.abc import Callable
@@ -20,18 +21,21 @@ from .spectral import factorise, from_spectrum, inverse_sqrt, positive_sqrt
 _MOST_ITERATIONS = 4000
 
 
-def logical_trace(matrix: Inexact[Array, "AK AK"], dimension: int) -> Inexact[Array, "A A"]:
-    return as_tensor(matrix, dimension).trace(axis1=2, axis2=3)
+def logical_traces(
+    recovery: Inexact[Array, "RK d"], rows: Inexact[Array, "AK d"], dimension: int
+) -> Inexact[Array, "R A"]:
+    """T."""
+    width = dimension * rows.shape[1]
+    return matmul(recovery.reshape(-1, width), adjoint(rows.reshape(-1, width)))
 
 
-def entanglement_fidelity(transfer: Inexact[Array, "AK AK"], dimension: int) -> Scalar:
-    """F for transfer = R S."""
-    return abs_squared(logical_trace(transfer, dimension)).sum() / dimension**2
+def _fidelity(traces: Array, dimension: int) -> Scalar:
+    return abs_squared(traces).sum() / dimension**2
 
 
-def _gradient(traces: Array, root: Array) -> Array:
-    """(T (x) 1) S, the direction in which F grows with R."""
-    return matmul(traces, root.reshape(len(traces), -1)).reshape(root.shape)
+def _gradient(traces: Array, rows: Array) -> Array:
+    """(T (x) 1) rows, the direction in which F grows with R."""
+    return matmul(traces, rows.reshape(traces.shape[1], -1)).reshape(-1, rows.shape[1])
 
 
 def _polar(matrix: Array) -> Array:
@@ -39,13 +43,18 @@ def _polar(matrix: Array) -> Array:
     return matmul(left, right)
 
 
-def optimal_recovery(root: Inexact[Array, "AK AK"], dimension: int) -> Inexact[Array, "AK AK"]:
+def _smooth_polar(matrix: Array) -> Array:
+    """The same on the support, with derivatives."""
+    return matmul(matrix, inverse_sqrt(matmul(adjoint(matrix), matrix)))
+
+
+def optimal_recovery(rows: Inexact[Array, "AK d"], dimension: int) -> Inexact[Array, "AK d"]:
     """The best R, by polar iteration from the Petz map."""
-    root = stop_gradient(root)
-    xp = namespace(root)
+    rows = stop_gradient(rows)
+    xp = namespace(rows)
 
     def improve(traces: Array) -> Array:
-        return logical_trace(matmul(_polar(_gradient(traces, root)), root), dimension)
+        return logical_traces(_polar(_gradient(traces, rows)), rows, dimension)
 
     def value(traces: Array) -> Scalar:
         return abs_squared(traces).sum()
@@ -54,77 +63,88 @@ def optimal_recovery(root: Inexact[Array, "AK AK"], dimension: int) -> Inexact[A
         traces, previous, momentum, _, count = state
         # Nesterov's extrapolation, restarted whenever it fails to help.
         better = improve(traces + multiply(traces - previous, momentum / (momentum + 3)))
-        helped = (value(better) >= value(traces) * (1 - 8 * epsilon(root))) | (momentum == 0)
+        helped = (value(better) >= value(traces) * (1 - 8 * epsilon(rows))) | (momentum == 0)
         change = xp.where(helped, abs(better - traces).max(), 1)
         return xp.where(helped, better, traces), traces, xp.where(helped, momentum + 1, 0), change, count + 1
 
     def unfinished(state: tuple[Any, ...]) -> Any:
-        return (state[3] > epsilon(root) ** 0.7) & (state[4] < _MOST_ITERATIONS)
+        return (state[3] > epsilon(rows) ** 0.7) & (state[4] < _MOST_ITERATIONS)
 
-    start, real = logical_trace(root, dimension), root.real.dtype
+    start, real = logical_traces(_polar(rows), rows, dimension), rows.real.dtype
     traces = iterate(step, (start, start, xp.zeros((), real), xp.ones((), real), 0), unfinished)[0]
-    return _polar(_gradient(traces, root))
+    return _polar(_gradient(traces, rows))
 
 
-def recovered(
-    matrix: Inexact[Array, "AK AK"], dimension: int, optimal: bool
-) -> tuple[Scalar, Inexact[Array, "AK AK"], Inexact[Array, "AK AK"] | None]:
-    """F, S and R. For the Petz map R is None."""
-    root = positive_sqrt(matrix)
-    rotation = optimal_recovery(root, dimension) if optimal else None
-    return entanglement_fidelity(root if rotation is None else matmul(rotation, root), dimension), root, rotation
+def petz_fidelity_of_matrix(matrix: Inexact[Array, "AK AK"], dimension: int) -> Scalar:
+    """In the coordinates of sqrt(M) the transpose channel is R = 1."""
+    return _fidelity(as_tensor(positive_sqrt(matrix), dimension).trace(axis1=2, axis2=3), dimension)
 
 
-def recovered_fidelity(matrix: Inexact[Array, "AK AK"], dimension: int, optimal: bool) -> Scalar:
-    if optimal and not isinstance(matrix, np.ndarray):
-        return _optimal_fidelity(positive_sqrt(matrix), dimension)
-    return recovered(matrix, dimension, optimal)[0]
+def petz_fidelity_of_rows(rows: Inexact[Array, "AK d"], dimension: int) -> Scalar:
+    """With more operators than K d, by the Choi matrix C: F = tr[(C N^(-1/2))^2] / K^2, where N = rows^† rows."""
+    width = rows.shape[1]
+    flat = rows.reshape(-1, dimension * width)
+    if len(flat) <= dimension * width:
+        return _fidelity(logical_traces(_smooth_polar(rows), rows, dimension), dimension)
+    choi = matmul(adjoint(flat), flat)
+    output = choi.reshape(dimension, width, dimension, width).trace(axis1=0, axis2=2)
+    scaled = matmul(choi.reshape(-1, width), inverse_sqrt(output)).reshape(choi.shape)
+    return (scaled * scaled.T).sum().real / dimension**2
+
+
+def shortened(rows: Inexact[Array, "AK d"], dimension: int) -> Inexact[Array, "BK d"]:
+    """The same channel with no more than K d operators: the rows of the root of its Choi matrix."""
+    flat = rows.reshape(-1, dimension * rows.shape[1])
+    return rows if len(flat) <= flat.shape[1] else positive_sqrt(matmul(adjoint(flat), flat)).reshape(-1, rows.shape[1])
+
+
+def optimal_fidelity(rows: Inexact[Array, "AK d"], dimension: int) -> Scalar:
+    return (_optimal_fidelity.fun if isinstance(rows, np.ndarray) else _optimal_fidelity)(rows, dimension)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
-def _optimal_fidelity(root: Array, dimension: int) -> Any:
-    return entanglement_fidelity(matmul(optimal_recovery(root, dimension), root), dimension)
+def _optimal_fidelity(rows: Array, dimension: int) -> Any:
+    return _fidelity(logical_traces(optimal_recovery(rows, dimension), rows, dimension), dimension)
 
 
 @_optimal_fidelity.defjvp
 def _(dimension: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     """F is stationary in R, so its slope holds R fixed. Only a second derivative asks how R moves."""
-    rotation = _moving_recovery(primals[0], dimension)
-    return jax.jvp(lambda root: entanglement_fidelity(matmul(rotation, root), dimension), primals, tangents)
+    recovery = _moving_recovery(primals[0], dimension)
+    return jax.jvp(lambda rows: _fidelity(logical_traces(recovery, rows, dimension), dimension), primals, tangents)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
-def _moving_recovery(root: Array, dimension: int) -> Array:
-    """The best R on the support of S, and zero off it."""
-    root = stop_gradient(root)
-    values, vectors = factorise("eigh", root)
-    support = from_spectrum((values > epsilon(root) ** 0.6 * values[-1]).astype(values.dtype), vectors)
-    return matmul(optimal_recovery(root, dimension), support)
+def _moving_recovery(rows: Array, dimension: int) -> Array:
+    """The best R on the span of the rows, and zero off it."""
+    rows = stop_gradient(rows)
+    _, values, vectors = factorise("svd", rows)
+    support = from_spectrum((values > epsilon(rows) ** 0.6 * values[0]).astype(values.dtype), adjoint(vectors))
+    return matmul(optimal_recovery(rows, dimension), support)
 
 
 @_moving_recovery.defjvp
 def _(dimension: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
-    """T = Tr_K(R S) is a fixed point of the polar step, which is a gradient, so conjugate gradients give its change."""
-    (root,), rotation = primals, _moving_recovery(primals[0], dimension)
-    traces = logical_trace(matmul(rotation, root), dimension)
+    """T is a fixed point of the polar step, which is a gradient, so conjugate gradients give its change."""
+    (rows,), recovery = primals, _moving_recovery(primals[0], dimension)
+    traces = logical_traces(recovery, rows, dimension)
 
-    def polar(traces: Array, root: Array) -> Array:
-        direction = _gradient(traces, root)
-        return matmul(direction, inverse_sqrt(matmul(adjoint(direction), direction)))
+    def polar(traces: Array, rows: Array) -> Array:
+        return _smooth_polar(_gradient(traces, rows))
 
-    def step(parts: Array, root: Array) -> Array:
-        return _real_parts(logical_trace(matmul(polar(_from_parts(parts), root), root), dimension))
+    def step(parts: Array, rows: Array) -> Array:
+        return _real_parts(logical_traces(polar(_from_parts(parts), rows), rows, dimension))
 
     def solve(operator: Callable[[Array], Array], right: Array) -> Array:
-        return cg(operator, right, tol=epsilon(root) ** 0.6, maxiter=_MOST_ITERATIONS)[0]
+        return cg(operator, right, tol=epsilon(rows) ** 0.6, maxiter=_MOST_ITERATIONS)[0]
 
     parts = _real_parts(traces)
-    linear = jax.linearize(lambda own: step(own, root), parts)[1]
+    linear = jax.linearize(lambda own: step(own, rows), parts)[1]
     pushed = jax.jvp(lambda own: step(parts, own), primals, tangents)[1]
     # The shift pins down the turns T -> U T, which change nothing.
-    shift = epsilon(root) ** 0.6
+    shift = epsilon(rows) ** 0.6
     change = jax.lax.custom_linear_solve(lambda own: (1 + shift) * own - linear(own), pushed, solve, symmetric=True)
-    return rotation, jax.jvp(polar, (traces, root), (_from_parts(change), tangents[0]))[1]
+    return recovery, jax.jvp(polar, (traces, rows), (_from_parts(change), tangents[0]))[1]
 
 
 def _real_parts(matrix: Array) -> Array:
@@ -138,22 +158,24 @@ def _from_parts(parts: Array) -> Array:
 def approximate_decoder(
     matrix: Inexact[Array, "AK AK"], dimension: int, optimal: bool
 ) -> tuple[Inexact[Array, "AK AK"], Inexact[Array, "AK AK"]]:
-    """R S, and R S^-1, which writes the decoder's bras in terms of the images."""
-    _, root, rotation = recovered(matrix, dimension, optimal)
-    inverse = inverse_sqrt(matrix)
-    return (root, inverse) if rotation is None else (matmul(rotation, root), matmul(rotation, inverse))
+    """R S, and R S^-1, which writes the decoder's bras in terms of the images; S is the root of M."""
+    root, inverse = positive_sqrt(matrix), inverse_sqrt(matrix)
+    if not optimal:
+        return root, inverse
+    recovery = optimal_recovery(root, dimension)
+    return matmul(recovery, root), matmul(recovery, inverse)
 
 
-def optimal_upper_bound(root: np.ndarray, recovery: np.ndarray, dimension: int) -> float:
-    """A bound on every recovery, whether or not `recovery` has converged.
+def optimal_bounds(rows: Inexact[Array, "AK d"], dimension: int) -> tuple[Scalar, Scalar]:
+    """What the best recovery that was found reaches, and a bound on every recovery whether or not that converged.
 
     For any Y > 0, lambda Y is feasible in the dual semidefinite program when lambda is the largest eigenvalue of
-    Tr_K(S Y^-1 S). The Y that `recovery` suggests may be singular, so several shifts are tried.
+    Tr_K(rows Y^-1 rows^†). The Y that the recovery suggests may be singular, so several shifts are tried.
     """
-    _, values, vectors = np.linalg.svd(_gradient(logical_trace(recovery @ root, dimension), root))
-    coordinates = adjoint(vectors @ root)
-    bounds = []
-    for shifted in (values + shift * values[0] for shift in np.logspace(-16, -3, 14)):
-        scale = np.linalg.eigvalsh(logical_trace(from_spectrum(1 / shifted, coordinates), dimension))[-1]
+    xp, traces = namespace(rows), logical_traces(optimal_recovery(rows, dimension), rows, dimension)
+    _, values, vectors = factorise("svd", _gradient(traces, rows))
+    coordinates, bounds = matmul(rows, adjoint(vectors)), [xp.ones(())]
+    for shifted in (values + shift * values[0] for shift in np.logspace(-16, -3, 14).tolist()):
+        scale = factorise("eigh", logical_traces(multiply(coordinates, 1 / shifted), coordinates, dimension))[0][-1]
         bounds.append(scale * shifted.sum() / dimension**2)
-    return float(min(*bounds, 1))
+    return _fidelity(traces, dimension), xp.stack(bounds).min()

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from .._channels.channel import Channel
+from .._channels.channel import Channel, ChannelKey
 from .._channels.operators import Operators
 from .._codes.code import form_of
 from .._codes.representation import Representation
@@ -24,10 +25,16 @@ OVERLAP_WEIGHT = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """An ansatz and a channel. Solvers are compiled once for each Problem."""
+    """An ansatz, a channel and, for the fidelity objective, a recovery. Solvers compile once for each."""
 
     ansatz: Ansatz
     channel: Channel
+    recovery: str | None = None
+
+    @classmethod
+    def of(cls, ansatz: Ansatz, channel: Channel, recovery: str | None = None) -> "Problem":
+        """The same object for the same job, so that a later search finds its programs compiled."""
+        return _shared(ansatz, ChannelKey.of(channel), recovery)
 
     @cached_property
     def example(self) -> Representation:
@@ -39,7 +46,8 @@ class Problem:
         groups = []
         for operators in errors_on(self.example, self.channel):
             deletions = sufficient_deletions(self.example, operators)
-            groups.append(deletions if deletions and is_unrestricted(operators) else operators)
+            is_enough = deletions and is_unrestricted(operators) and self.recovery is None
+            groups.append(deletions if deletions and is_enough else operators)
         return groups
 
     @property
@@ -70,10 +78,15 @@ class Problem:
             parts.append(real_entries(as_matrix(residual)))
         return jnp.concatenate(parts)
 
-    def loss(self, vector: Array, objective: str) -> Array:
-        if objective == "kl":
+    def loss(self, vector: Array) -> Any:
+        if self.recovery is None:
             return jnp.sum(self.residuals(vector) ** 2)
-        return 1 - fidelity(self.ansatz.code(vector), self.channel)
+        return 1 - fidelity(self.ansatz.code(vector), self.channel, self.recovery)
+
+
+@lru_cache(maxsize=16)
+def _shared(ansatz: Ansatz, key: ChannelKey, recovery: str | None) -> Problem:
+    return Problem(ansatz, key.channel, recovery)
 
 
 def real_entries(hermitian: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A batched first-order phase, and the refinements that follow it.
+"""The refinements of a start in a plain ansatz.
 
 Levenberg-Marquardt is one jitted step under a Python loop rather than Optimistix's solver: bench/search.py times
 both. Each refinement reports every step, so that a search can stop or keep its best at any moment.
@@ -18,9 +18,8 @@ from jax.scipy.sparse.linalg import cg
 from .._kernels.arrays import Array, Scalar, matmul, namespace
 from .._runtime.threads import one_blas_thread
 from .objectives import Problem
+from .result import Report
 from .small import SmallProblem
-
-Report = Callable[[np.ndarray, float], None]
 
 SOLVED = 1e-28
 _MOST_STEPS = 400
@@ -29,23 +28,6 @@ _LARGEST_JACOBIAN_BYTES = 4 * 2**30
 _NEARLY_SOLVED = 1e-7
 # Exact codes are mostly double roots, where a Gauss-Newton step goes half the way.
 _STEP_LENGTHS = (1.0, 1.5, 1.8, 1.95, 2.0)
-
-
-@partial(jax.jit, static_argnames=("problem", "objective", "steps"))
-def descend(vectors: Array, rate: Array, problem: Problem, objective: str, steps: int) -> tuple[Array, Array]:
-    """Adam from every start at once: the end points, and the losses on the way as (start, step)."""
-    import optax
-
-    optimiser = optax.adam(lambda count: rate * (1 - 0.9 * count / steps))
-    gradients = jax.vmap(jax.value_and_grad(partial(problem.loss, objective=objective)))
-
-    def step(carry: tuple[Array, Any], _: None) -> tuple[tuple[Array, Any], Array]:
-        losses, slopes = gradients(carry[0])
-        updates, state = optimiser.update(slopes, carry[1])
-        return (carry[0] + updates, state), losses
-
-    (vectors, _), losses = jax.lax.scan(step, (vectors, optimiser.init(vectors)), length=steps)
-    return vectors, losses.T
 
 
 @partial(jax.jit, static_argnames=("problem", "matrix_free"))
@@ -134,18 +116,24 @@ def levenberg_marquardt(
 
 @partial(jax.jit, static_argnames="problem")
 def infidelity_and_gradient(vector: Array, problem: Problem) -> tuple[Array, Array]:
-    return jax.value_and_grad(problem.loss)(vector, "fidelity")
+    return jax.value_and_grad(problem.loss)(vector)
 
 
-def quasi_newton(problem: Problem, vector: np.ndarray, report: Report) -> tuple[np.ndarray, float]:
-    """Climb the Petz fidelity with L-BFGS."""
+def quasi_newton(
+    problem: Problem, vector: np.ndarray, report: Report, tick: Callable[[], None]
+) -> tuple[np.ndarray, float]:
+    """Climb the fidelity with L-BFGS. `tick` is called at each point of a line search."""
     from scipy.optimize import OptimizeResult, minimize
 
     def after_step(intermediate_result: OptimizeResult) -> None:
         report(intermediate_result.x.copy(), float(intermediate_result.fun))
 
+    def value_and_slope(point: np.ndarray) -> Any:
+        tick()
+        return jax.device_get(infidelity_and_gradient(point, problem))
+
     result = minimize(
-        lambda point: jax.device_get(infidelity_and_gradient(point, problem)),
+        value_and_slope,
         vector,
         jac=True,
         method="L-BFGS-B",

@@ -56,7 +56,9 @@ def sparsify(
     shape = kind(code.length, code.dimension, code.levels, True)
     (states,) = shape.arrays_of(code)
     states = states if states.imag.any() else states.real
-    real, general = (Problem(kind(code.length, code.dimension, code.levels, form), channel) for form in (False, True))
+    real, general = (
+        Problem.of(kind(code.length, code.dimension, code.levels, form), channel) for form in (False, True)
+    )
     # SciPy's own BLAS must be loaded before its threads can be limited.
     importlib.import_module("scipy.linalg")
     with double_precision(), one_blas_thread():

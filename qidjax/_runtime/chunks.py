@@ -10,6 +10,7 @@ from jaxtyping import Int
 
 from .._kernels.arrays import Array
 from .devices import default_devices, is_accelerator, vectorising_options
+from .memory import device_memory_left
 from .placement import HOST, Device, is_on_device, place, to_host
 from .precision import double_precision
 from .threads import cores, in_threads
@@ -18,6 +19,7 @@ DEFAULT_MEMORY_BUDGET = 2**29
 Columns = tuple[np.ndarray, ...]
 Rows = Int[np.ndarray, " row"]
 
+_MOST_AT_ONCE = 256
 _CPU_TILES = 32
 # Python's own work for a chunk stays small beside this many bytes.
 _HOST_CHUNK_BYTES = 2**26
@@ -43,6 +45,27 @@ def map_on_host(
             )
 
     return _joined(list(in_threads(run, np.array_split(rows, count), workers)))
+
+
+def items_at_once(item_bytes: int, on_the_cpu: int) -> int:
+    """How many independent items to run together: on accelerators, a power of two for each that has room to spare."""
+    devices = default_devices()
+    if not is_accelerator(devices[0]):
+        return on_the_cpu
+    room = min((device_memory_left(device) or DEFAULT_MEMORY_BUDGET) // 4 for device in devices) // item_bytes
+    return max(len(devices) * min(1 << max(room, 1).bit_length() - 1, _MOST_AT_ONCE), on_the_cpu)
+
+
+def spread_over_devices(batch: Any, shared: Any) -> tuple[Any, Any]:
+    """Arrays with one row for each item, padded so that every device has as many; and arrays that all of them need."""
+    devices, count = default_devices(), len(jax.tree.leaves(batch)[0])
+    devices = devices if is_accelerator(devices[0]) else devices[:1]
+    each = 1 << (-(-count // len(devices)) - 1).bit_length()
+    rows, mesh = np.arange(each * len(devices)) % count, Mesh(np.array(devices), ("items",))
+    padded = jax.tree.map(lambda leaf: leaf[rows], batch)
+    return jax.device_put(padded, NamedSharding(mesh, jax.P("items"))), jax.device_put(
+        shared, NamedSharding(mesh, jax.P())
+    )
 
 
 class Share(NamedTuple):

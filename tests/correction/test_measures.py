@@ -46,6 +46,8 @@ def test_the_optimal_recovery_against_a_semidefinite_solver(rng, channel, monkey
     assert (bounds.lower, bounds.upper) == pytest.approx((best, best), abs=1e-7)
 
     monkeypatch.setattr("qidjax._kernels.fidelity._MOST_ITERATIONS", 0)
+    # A compiled program would keep the old limit.
+    monkeypatch.delenv("QIDJAX_ROUTE", raising=False)
     early = qj.fidelity_bounds(qj.DenseCode(codewords), channel, "optimal")
     assert early.lower < best - 1e-6 and best < early.upper
 
