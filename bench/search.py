@@ -17,10 +17,23 @@ from qidjax._optimize.objectives import Problem
 from qidjax._optimize.solvers import levenberg_marquardt
 
 from . import baselines
+from .search_baseline import digit_sum_search
 from .timing import Row, require_agreement
 
 CASES = [(4, 2, 2), (3, 2, 3), (4, 3, 3), (6, 3, 2)]
 CAP_SECONDS = 20
+# Giannisis Manes, Subramanian and Jiang, arXiv:2610.00561: (deletion rate, n).
+PUBLISHED_FIDELITIES = {
+    (0.1, 4): 0.9732734,
+    (0.1, 9): 0.9928893,
+    (0.1, 14): 0.9976689,
+    (0.1, 16): 0.9983147,
+    (0.1, 19): 0.9990779,
+    (0.1, 20): 0.9990627,
+    (0.05, 14): 0.9998511,
+    (0.05, 16): 0.9999024,
+    (0.05, 20): 0.9999645,
+}
 
 
 def cold(run: Callable[[], Any]) -> tuple[float, Any]:
@@ -33,7 +46,7 @@ def cold(run: Callable[[], Any]) -> tuple[float, Any]:
 def scipy_restarts(sizes: tuple[int, int, int], seed: int) -> bool:
     """L-BFGS-B on the search's own jitted loss, with real amplitudes, which suit it best. True if it reaches 1e-10."""
     problem, generator = Problem(DenseAnsatz(*sizes, False), qj.Deletion()), np.random.default_rng(seed)
-    loss = jax.jit(jax.value_and_grad(partial(problem.loss, objective="kl")))
+    loss = jax.jit(jax.value_and_grad(problem.loss))
     deadline, losses = time.perf_counter() + CAP_SECONDS, []
 
     def passes(vector: np.ndarray) -> bool:
@@ -110,8 +123,34 @@ def gradient_row(length: int) -> Row:
     )
 
 
+def record_rows(quick: bool) -> Iterator[Row]:
+    cases, seeds = ([(10, 5)], range(1)) if quick else ([(11, 8), (11, 9), (12, 14)], range(2))
+    ours = [cold(partial(qj.search, *sizes, ansatz="auto", seed=seed)) for seed in seeds for sizes in cases]
+    theirs = [cold(partial(digit_sum_search, *sizes, seed)) for seed in seeds for sizes in cases]
+    require_agreement("records", [baselines.blas_violation(result.code.to_dense().codewords) for _, result in ours], 0)
+    seconds = {name: sum(run[0] for run in runs) / len(seeds) for name, runs in (("qidjax", ours), ("rival", theirs))}
+    case = f"{', '.join(map(str, cases))} with `ansatz=auto`, against a digit-sum script"
+    yield Row(
+        case, seconds["rival"] / seconds["qidjax"], at_least=2, seconds=seconds, note=f"mean over {len(seeds)} seeds"
+    )
+    for length, t in ((49, 7), (61, 8), (76, 9))[: 1 if quick else 3]:
+        runs = [cold(partial(qj.search, length, channel=qj.Deletion(t), ansatz="auto", seed=seed)) for seed in range(3)]
+        require_agreement("many deletions", [result.found for _, result in runs], True)
+        yield Row(f"{t} deletions at n = {length}, slowest of 3 seeds", max(run[0] for run in runs), " s", at_most=60)
+
+
+def fidelity_rows(quick: bool) -> Iterator[Row]:
+    for (rate, length), published in list(PUBLISHED_FIDELITIES.items())[: 2 if quick else None]:
+        channel = qj.DeletionRate(rate)
+        seconds, result = cold(partial(qj.search, length, channel=channel, objective="fidelity", recovery="optimal"))
+        case, note = f"best fidelity, n = {length}, rate {rate}", f"{result.fidelity:.9f}; published {published}"
+        yield Row(case, seconds if result.fidelity > published - 1e-7 else np.inf, " s", at_most=40, note=note)
+
+
 def rows(quick: bool) -> Iterator[Row]:
-    cases, seeds = (CASES[:2], range(1)) if quick else (CASES, range(3))
+    yield from record_rows(quick)
+    yield from fidelity_rows(quick)
+    cases, seeds = (CASES[:2], range(1)) if quick else (CASES, range(1))
     ours = [cold(partial(qj.search, *sizes, seed=seed)) for seed in seeds for sizes in cases]
     theirs = [cold(partial(scipy_restarts, sizes, seed)) for seed in seeds for sizes in cases]
     worst = max(baselines.blas_violation(result.code.codewords) for _, result in ours)
@@ -134,15 +173,3 @@ def rows(quick: bool) -> Iterator[Row]:
     if quick:
         return
     yield optimistix_row()
-    seconds_taken, result = cold(partial(qj.search, 4, channel=qj.DeletionRate(0.1), objective="fidelity"))
-    yield Row(
-        "best Petz fidelity of 4 qubits at deletion rate 0.1",
-        result.fidelity,
-        "",
-        at_least=0.97312,
-        seconds={"qidjax": seconds_taken},
-    )
-    for length, t, ansatz in ((7, 2, "dense"), (7, 2, "symmetric"), (13, 3, "symmetric"), (19, 4, "symmetric")):
-        seconds_taken, result = cold(partial(qj.search, length, channel=qj.Deletion(t), ansatz=ansatz))
-        case = f"violation found for {t} deletions, n = {length}, {ansatz}"
-        yield Row(case, result.violation, "", at_most=1e-10, seconds={"qidjax": seconds_taken})

@@ -66,3 +66,24 @@ def dicke_state(counts):
     wanted = +Counter(dict(enumerate(counts)))
     state = np.array([Counter(word) == wanted for word in product(range(levels), repeat=length)], float)
     return (state / np.linalg.norm(state)).reshape((levels,) * length)
+
+
+def deletion_violation(codewords):
+    """Under one deletion, by slicing, for codes too long for Kronecker products. It counts the overlaps too."""
+    dimension, length, levels = len(codewords), codewords.ndim - 1, codewords.shape[1]
+    images = np.array([codewords.take(b, p + 1).reshape(dimension, -1) for b in range(levels) for p in range(length)])
+    rows, flat = images.reshape(-1, images.shape[2]), codewords.reshape(dimension, -1)
+    tensor = (rows.conj() @ rows.T).reshape(len(images), dimension, len(images), dimension)
+    residual = tensor - tensor[:, :1, :, :1] * np.eye(dimension)[:, None]
+    return max(abs(residual).max(), abs(flat.conj() @ flat.T - np.eye(dimension)).max())
+
+
+def dicke_violation(code, t):
+    """For qubits, one at a time: |D^n_w> = sqrt(1 - w/n) |0>|D_w> + sqrt(w/n) |1>|D_{w-1}>. Errors have norm one."""
+    images = [np.array([[row.get(w, 0) for w in range(code.length + 1)] for row in code.codewords])]
+    for n in range(code.length, code.length - t, -1):
+        share = np.arange(n + 1) / n
+        images = [(image * np.sqrt(1 - share))[:, :-1] for image in images] + [(images[-1] * np.sqrt(share))[:, 1:]]
+    images = np.array([image / np.linalg.norm(image[0]) for image in images])
+    tensor = np.einsum("aiw,bjw->abij", images.conj(), images)
+    return abs(tensor - tensor[:, :, :1, :1] * np.eye(code.dimension)).max()

@@ -66,7 +66,7 @@ class Run:
             self.best = loss, place, vector
 
     def reporter(self, place: Place, losses: list[float], telling: float = math.inf) -> Report:
-        """What a solver calls after each step of one start. A loss counts for the best only if it is below `telling`."""
+        """What a solver calls after each step of one start. Only a loss below `telling` counts for the best."""
 
         def report(vector: np.ndarray, loss: float) -> None:
             if not self.history or self.history[-1] is not losses:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import qidjax as qj
+from tests import reference
 from tests.helpers import gaussian, random_codewords, random_density
 
 OPTIMAL = partial(qj.fidelity, recovery="optimal")
@@ -166,3 +167,20 @@ def test_a_fidelity_that_had_to_be_truncated_says_so():
     code = qj.WordCode([[word + "0" * 56 for word in own] for own in qj.load("hagiwara-nakayama-4").codewords])
     with pytest.warns(UserWarning, match="low by up to 0.00"):
         assert qj.fidelity(code, qj.DeletionRate(0.001)) == pytest.approx(0.999**60 + 0.06 * 0.999**59)
+
+
+@pytest.mark.parametrize("t", [1, 2, 3, 4])
+def test_the_small_side_gives_what_the_gram_tensor_gives(rng, monkeypatch, t):
+    code, channel = qj.DenseCode(random_codewords(rng, 4, 2, 2)), qj.Deletion(t)
+    found = qj.fidelity(code, channel), qj.fidelity_bounds(code, channel, "optimal")
+    assert found[0] == pytest.approx(reference.petz_fidelity(code.codewords, channel.kraus_operators(4, 2)), abs=1e-12)
+    monkeypatch.setattr("qidjax._correction.measures._has_small_output", lambda *_: False)
+    assert (
+        found[1].lower - 1e-8 < qj.fidelity(code, channel, "optimal") < found[1].upper + 1e-12 < found[1].lower + 1e-7
+    )
+
+
+def test_twelve_dense_qubits_under_a_deletion_rate_get_a_number():
+    code, channel = qj.load("gnu:3,4"), qj.DeletionRate(0.1)
+    found = qj.fidelity_bounds(code.to_dense(), channel)
+    assert found.neglected == 0 and found.lower == pytest.approx(qj.fidelity(code, channel), abs=1e-10)

@@ -15,7 +15,7 @@ from qidjax._optimize.ansatz import DenseAnsatz
 from qidjax._optimize.objectives import Problem
 from qidjax._runtime import placement
 
-PROBLEM, VECTOR = Problem(DenseAnsatz(3, 2, 2, True), qj.Deletion()), np.zeros(32)
+PROBLEM, VECTOR = Problem(DenseAnsatz(3, 2, 2, True), qj.Deletion(), "petz"), np.zeros(32)
 
 
 def check_lowering(function, *arguments):
@@ -59,7 +59,6 @@ def test_every_program_that_these_jobs_run_on_a_device(monkeypatch):
 @pytest.mark.parametrize(
     ("solver", "arguments", "static"),
     [
-        (solvers.descend, [VECTOR[None], 0.1], {"objective": "kl", "steps": 5}),
         (solvers.damped_step, [VECTOR, VECTOR, 0.1], {"matrix_free": False}),
         (solvers.damped_step, [VECTOR, VECTOR, 0.1], {"matrix_free": True}),
         (solvers.infidelity_and_gradient, [VECTOR], {}),
