@@ -23,7 +23,7 @@ Decided = tuple[BatchVerdict, list[str]]
 def prepared(block: Block, job: Job) -> Callable[[], Decided]:
     """Parse now, and leave the deciding to whoever calls the result. It gives the verdicts, and the names as JSON."""
     names = block.places()
-    if isinstance(block, Stack):
+    if isinstance(block, Stack) and not (block.is_guess and block.array.ndim == 3):
         return partial(_decide_stack, block, names, job)
     stacks: list[WordStack] = []
     expected = 0

@@ -10,9 +10,9 @@ from typing import Any
 
 from .._codes import families
 from .._codes.code import Code
-from .._errors import InputError, shorten
+from .._errors import InputError, shorten, whole_number
 from .._formats.json_codes import code_from_json, parse_json
-from .._formats.storage import read_file
+from .._formats.storage import read_file, with_levels
 from .published import ALIASES, PUBLISHED
 
 _FOUND = Path(__file__).parent / "found"
@@ -25,20 +25,24 @@ FAMILIES: dict[str, tuple[Callable[..., Code], str]] = {
 }
 
 
-def load(source: str | os.PathLike[str]) -> Code:
-    """A code from the catalog, by name, or from a file ("-" is standard input). The content decides the format."""
+def load(source: str | os.PathLike[str], levels: int | None = None) -> Code:
+    """A code from the catalog, by name, or from a file ("-" is standard input). The content decides the format.
+
+    `levels` is that of one qudit, for a file that does not say: flat state vectors are read as qudits of that many.
+    """
+    levels = None if levels is None else whole_number(levels, "levels", 2)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"source must be a catalog name or a path, got {shorten(source)}")
     if isinstance(source, str) and source != "-":
         if knows(source):
             if os.path.isfile(source):
                 raise InputError(f"{source} is both a catalog name and a file here; write ./{source} for the file")
-            return by_name(source)
+            return with_levels(by_name(source), levels)
         if not os.path.exists(source):
             close = difflib.get_close_matches(source, names(), 1)
             advice = f"did you mean {close[0]}?" if close else "qidjax codes lists the catalog"
             raise InputError(f"{shorten(source, 200)} is neither a file nor a catalog name; {advice}")
-    return read_file(os.fspath(source))
+    return read_file(os.fspath(source), levels)
 
 
 def names() -> list[str]:

@@ -37,7 +37,10 @@ def batch(
     ] = False,
     survivors: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write each correctable code here.")] = None,
     levels: Annotated[
-        int | None, typer.Option(help="Levels of the word sets in an integer (B, K, M, n) array.")
+        int | None,
+        typer.Option(
+            help="Levels of one qudit, for flat state vectors and for an integer (B, K, M, n) array of words."
+        ),
     ] = None,
     tol: options.ToleranceOption = DEFAULT_TOLERANCE,
     memory_mib: Annotated[int, typer.Option(help="The budget for a chunk on each device.")] = DEFAULT_MEMORY_BUDGET

@@ -3,7 +3,6 @@ from typing import Annotated
 
 import typer
 
-from .._catalog import load
 from .._codes.code import KINDS, converted, form_of
 from .._display.terminal import code_summary, say
 from .._errors import InputError, one_of
@@ -22,6 +21,7 @@ def convert(
     ] = None,
     max_bond: Annotated[int | None, typer.Option(help="With --to mps, cut the bonds to this size.")] = None,
     orthonormalize: Annotated[bool, typer.Option("--orthonormalize", help="Take an orthonormal basis first.")] = False,
+    levels: options.LevelsOption = None,
     device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -47,7 +47,7 @@ def convert(
     if path is None and (chosen in ("npz", "npy") or as_json and not chosen.startswith("json")):
         raise InputError(f"give a file for the {chosen} format" + " when --json takes standard output" * as_json)
 
-    code = load(source)
+    code = options.read(source, levels)
     if orthonormalize:
         code = code.orthonormalized()
     if representation is None and form_of(code).kind not in holds:

@@ -2,7 +2,6 @@ from typing import Annotated
 
 import typer
 
-from .._catalog import load
 from .._correction.verdict import DEFAULT_TOLERANCE
 from .._display.terminal import code_summary, one_line, say
 from .._formats.specs import read_channel
@@ -15,6 +14,7 @@ def explain(
     specs: options.ChannelsOption = None,
     latex: Annotated[bool, typer.Option("--latex", help="Write LaTeX, which needs amsmath only.")] = False,
     tol: options.ToleranceOption = DEFAULT_TOLERANCE,
+    levels: options.LevelsOption = None,
     device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -30,7 +30,7 @@ def explain(
     from .._display import explanation as display
 
     options.use_device(context, device)
-    code, specs = load(source), specs or options.DEFAULT_CHANNELS
+    code, specs = options.read(source, levels), specs or options.DEFAULT_CHANNELS
     results = [(spec, explanation.explain(code, read_channel(spec), tol)) for spec in specs]
     correctable = all(result.verdict for _, result in results)
     if as_json:

@@ -3,7 +3,6 @@ from typing import Annotated
 
 import typer
 
-from .._catalog import load
 from .._codes.code import form_of
 from .._correction.measures import fidelity_bounds
 from .._correction.overlaps import require_orthonormal
@@ -23,6 +22,7 @@ def fidelity(
     max_deletions: Annotated[int | None, typer.Option(help="Under a deletion rate, stop at this many.")] = None,
     tol: Annotated[float, typer.Option(help="How far the codewords may be from orthonormal.")] = DEFAULT_TOLERANCE,
     plot: options.PlotOption = None,
+    levels: options.LevelsOption = None,
     device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -36,7 +36,7 @@ def fidelity(
     check_figure_path(plot)
     channel, codes, results = read_channel(spec), [], []
     for source in sources:
-        code = load(source)
+        code = options.read(source, levels)
         with about(source):
             require_orthonormal(form_of(code), tol)
             results.append(fidelity_bounds(code, channel, recovery, max_deletions=max_deletions))

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .._codes.code import Code, form_of
+from .._catalog import load
+from .._codes.code import Code, form_of, remarks_on
 from .._correction.verdict import Verdict
-from .._display.terminal import say
+from .._display.terminal import complain, say
 from .._runtime.devices import using_device
 
 _SPEC = "deletion[:t], insertion[:t], deletion-rate:q, damping:gamma, kraus:FILE, or several joined by +."
@@ -25,6 +26,10 @@ ToleranceOption = Annotated[
 DeviceOption = Annotated[
     str | None,
     typer.Option(metavar="cpu|gpu", help="Where to compute. Default: a GPU for large jobs, if there is one."),
+]
+LevelsOption = Annotated[
+    int | None,
+    typer.Option(metavar="L", help="Levels of one qudit, for a file that does not say, such as flat vectors."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Write JSON, and nothing else, to standard output.")]
 PlotOption = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw a picture: .png, .pdf or .svg.")]
@@ -71,3 +76,11 @@ def use_device(context: typer.Context, device: str | None) -> None:
 def say_verdict(spec: str, verdict: Verdict) -> None:
     head, *details = verdict.describe(origin=1).split("\n")
     say(f"{spec}: {head}", *(f"  {line}" for line in details))
+
+
+def read(source: str, levels: int | None) -> Code:
+    """`load`, and say what the reader assumed or passed over."""
+    code = load(source, levels)
+    for remark in remarks_on(code):
+        complain(f"note: {source}: {remark}")
+    return code

@@ -107,7 +107,7 @@ def search(
             amplitudes=amplitudes,
             bond_dimension=bond_dimension,
             starts=starts,
-            start=None if start is None or resumed else load(start),
+            start=None if start is None or resumed else options.read(start, levels),
             resume=resumed,
             time_limit=time_limit,
             tol=tol,

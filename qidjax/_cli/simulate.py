@@ -3,7 +3,6 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from .._catalog import load
 from .._correction import simulation
 from .._correction.verdict import DEFAULT_TOLERANCE, NotCorrectableError
 from .._correction.witness import format_number
@@ -29,6 +28,7 @@ def simulate(
     recovery: Annotated[str, typer.Option(help="kl, the exact decoder; or petz or optimal, for any code.")] = "kl",
     tol: options.ToleranceOption = DEFAULT_TOLERANCE,
     plot: options.PlotOption = None,
+    levels: options.LevelsOption = None,
     device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -42,7 +42,7 @@ def simulate(
     """
     options.use_device(context, device)
     check_figure_path(plot)
-    code = load(source)
+    code = options.read(source, levels)
     if sigma is not None and "insertion" not in spec:
         raise InputError("--sigma needs a channel with an insertion")
     channel = read_channel(spec, code.length, code.levels, sigma=sigma, position=position, weights=weights)

@@ -2,7 +2,6 @@ from typing import Annotated
 
 import typer
 
-from .._catalog import load
 from .._correction import verdict as verdicts
 from .._display.figures import check_figure_path, save_figure
 from .._display.terminal import code_summary, say
@@ -23,6 +22,7 @@ def verify(
     position: options.PositionOption = None,
     weights: options.WeightsOption = None,
     plot: options.PlotOption = None,
+    levels: options.LevelsOption = None,
     device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -35,7 +35,7 @@ def verify(
     """
     options.use_device(context, device)
     check_figure_path(plot)
-    code, specs = load(source), specs or options.DEFAULT_CHANNELS
+    code, specs = options.read(source, levels), specs or options.DEFAULT_CHANNELS
     if sigma is not None and not any("insertion" in spec for spec in specs):
         raise InputError("--sigma needs a channel with an insertion")
     channels = [

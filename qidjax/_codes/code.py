@@ -1,7 +1,7 @@
 """The public face of a code: a name and metadata around a representation."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
@@ -28,6 +28,8 @@ class Code(Pytree):
     _leaves: ClassVar[tuple[str, ...]] = ("_form",)
     _form: Representation
     _is_rebuilt = True
+    # What a reader assumed or passed over.
+    _remarks: tuple[str, ...] = ()
 
     def __init__(self) -> None:
         raise TypeError("Code is for type checks; make a DenseCode, WordCode, SymmetricCode or MPSCode")
@@ -122,3 +124,12 @@ def converted(code: Code, kind: str, **options: Any) -> Code:
     if code._form.kind == kind and not options:
         return code
     return relabelled(KINDS[kind][1].converted(form_of(code), **options), code)
+
+
+def with_remarks(code: Code, remarks: Sequence[str]) -> Code:
+    code._remarks = (*code._remarks, *remarks)
+    return code
+
+
+def remarks_on(code: Code) -> tuple[str, ...]:
+    return code._remarks

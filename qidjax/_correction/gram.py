@@ -37,9 +37,13 @@ def errors_on(form: Representation, channel: Channel) -> list[Operators]:
 
 
 def all_errors_on(form: Representation, channel: Channel) -> list[Operators]:
+    require_known_qudits(form, channel)
+    return operators_of(channel, form.length, form.levels)
+
+
+def require_known_qudits(form: Representation, channel: Channel) -> None:
     if form.doubt_about_levels and as_channel(channel)._edits_qudits:
         raise InputError(
             f"the codewords are flat vectors of {form.levels} amplitudes, and what an insertion or a deletion does "
             f"depends on how many qudits those are; {form.doubt_about_levels}"
         )
-    return operators_of(channel, form.length, form.levels)

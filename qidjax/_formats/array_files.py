@@ -11,16 +11,18 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from .._codes.code import Code, code_of, form_of, relabelled
+from .._codes.code import Code, code_of, form_of, relabelled, with_remarks
 from .._codes.dense import Dense, check_dense_shape
 from .._codes.mps import MPSCode
 from .._errors import InputError, TooLargeError, shorten
 from .._runtime.inputs import as_host_numbers
 from .._runtime.memory import format_bytes, require_memory
 from .._runtime.precision import input_rounding
+from .flat import as_a_guess, inferred_shape
 from .json_codes import FORMAT, check_format, dump, header, labelled, parse_json
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
+LEVELS_FLAG = "--levels {0} (levels={0} in Python)"
 MAX_UNPACKED_BYTES = 4 * 2**30
 _MAX_HEADER_BYTES = 16 * 2**20
 
@@ -60,7 +62,7 @@ def read_header(stream: IO[bytes]) -> ArrayHeader:
 def read_array(stream: IO[bytes], is_code: bool = False) -> np.ndarray:
     """One .npy array, sized from its header before anything is allocated."""
     shape, _, dtype = read_header(stream)
-    if is_code:
+    if is_code and len(shape) not in (1, 2):
         check_dense_shape(shape)
     size = 2 * math.prod(shape) * max(dtype.itemsize, 16 if dtype.kind == "c" else 8)
     require_memory(size, f"an array of shape {shape}", "store the code as words, Dicke states or an MPS")
@@ -95,7 +97,7 @@ def read_arrays(stream: IO[bytes], is_code: bool = False) -> dict[str, np.ndarra
             return arrays
 
 
-def code_from_arrays(arrays: dict[str, np.ndarray]) -> Code:
+def code_from_arrays(arrays: dict[str, np.ndarray], levels: int | None = None) -> Code:
     document: Any = {}
     if "header" in arrays:
         text = arrays.pop("header")
@@ -113,7 +115,16 @@ def code_from_arrays(arrays: dict[str, np.ndarray]) -> Code:
         factors = _unit_factors(np.sqrt(np.abs(form_of(code).overlaps().diagonal())))
         code = relabelled(form_of(code).combined(np.diag(factors)), code)
     elif "codewords" in arrays or len(arrays) == 1:
-        code = normalised_dense(arrays.pop("codewords") if "codewords" in arrays else arrays.popitem()[1])
+        array = arrays.pop("codewords") if "codewords" in arrays else arrays.popitem()[1]
+        if "levels" in document or array.ndim not in (1, 2):
+            code = normalised_dense(array)
+        elif levels is None and array.ndim == 2 and len(array) <= array.shape[1]:
+            # This is also the shape of a code of one qudit.
+            code = as_a_guess(normalised_dense(array), LEVELS_FLAG)
+        else:
+            code = code_from_flat(array, levels)
+    elif len({array.shape for array in arrays.values()}) == 1 and next(iter(arrays.values())).ndim == 1:
+        code = code_from_flat(np.array(list(arrays.values())), levels)
     else:
         raise InputError(f'it must hold one array, or one named "codewords", but holds {shorten(sorted(arrays))}')
     for key in ("levels", "length"):
@@ -122,6 +133,15 @@ def code_from_arrays(arrays: dict[str, np.ndarray]) -> Code:
                 f"its header gives {key} {shorten(document[key])}, but the arrays have {getattr(code, key)}"
             )
     return labelled(code, document)
+
+
+def code_from_flat(array: np.ndarray, levels: int | None) -> Code:
+    """From flat state vectors, as rows or as columns."""
+    vectors = np.atleast_2d(array)
+    # A square array is one qudit with its codewords as rows, as a dense code is.
+    vectors = vectors.T if len(vectors) > vectors.shape[1] else vectors
+    shape, remarks = inferred_shape(vectors.shape[1], levels)
+    return with_remarks(normalised_dense(vectors.reshape(len(vectors), *shape)), remarks)
 
 
 def normalised_dense(array: np.ndarray) -> Code:

@@ -154,3 +154,15 @@ def _relative_error(terms: Sequence[Term]) -> float:
     if not error or len(set(map(abs, values))) == 1 and not any(value.imag for value in values):
         return 0.0
     return error / math.hypot(*map(abs, values))
+
+
+def require_same_state(first: Sequence[Term], second: Sequence[Term], levels: int, length: int) -> None:
+    """Two sides of an equation must agree within their rounding, but for a factor, since ∝ is an equation too."""
+    both = assemble([first, second], levels, length)
+    one, other = form_of(both).listed() or ()
+    overlap = sum(one[key].conjugate() * other[key] for key in one.keys() & other.keys())
+    distance = math.hypot(*(abs(overlap * one.get(key, 0) - other.get(key, 0)) for key in one.keys() | other.keys()))
+    if distance > 1e-12 + 2 * form_of(both).rounding:
+        raise InputError(
+            f"{second[0].where}: the sides of this equation are different states, so one of them has a slip"
+        )

@@ -12,6 +12,7 @@ from .._codes.code import Code, code_of
 from .._codes.words import padded_sets
 from .._errors import InputError
 from . import array_files
+from .flat import as_a_guess
 from .json_codes import code_from_json, parse_json
 
 # It gives the code, and tells its second argument the name early, in case the rest is malformed.
@@ -105,6 +106,8 @@ class Stack(Block):
     array: np.ndarray
     levels: int | None
     expected: int = 0
+    # Whether a code of one qudit is that only for want of being told the levels.
+    is_guess: bool = False
 
     def __len__(self) -> int:
         return len(self.array)
@@ -121,4 +124,7 @@ class Stack(Block):
 
     def code(self, row: int, tell_name: Callable[[str], None] = lambda name: None) -> Code:
         entry = self.array[row]
-        return array_files.normalised_dense(entry) if self.levels is None else code_of(padded_sets(entry, self.levels))
+        if self.levels is not None:
+            return code_of(padded_sets(entry, self.levels))
+        code = array_files.normalised_dense(entry)
+        return as_a_guess(code, array_files.LEVELS_FLAG) if self.is_guess else code

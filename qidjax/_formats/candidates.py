@@ -20,7 +20,7 @@ from .blocks import Block, Documents, Lines, Reader, read_line
 from .files import MAX_FILE_BYTES, about, decode, detect_encoding, opened, read_limited
 from .json_codes import COMMENT_MARKS, dump, is_remark, parse_json
 from .stacks import read_stack
-from .storage import read_code
+from .storage import holds_flat_vectors, read_code
 
 _BLOCK_ROWS = 4096
 _BLOCK_BYTES = 2**24
@@ -29,6 +29,7 @@ _FILE_CHARACTERS, _PIPE_CHARACTERS = 2**20 * 3 // 2, 2**18
 _HEAD_BYTES = 2**16
 # A file's content starts with this when it could not be read; the reason follows.
 _UNREADABLE = b"\0unreadable: "
+_WITH_LEVELS = b"\0levels: "
 
 Item = tuple[str, bytes, Reader]
 
@@ -101,7 +102,13 @@ def _file_pieces(name: str, source: IO[bytes], levels: int | None) -> Iterator[B
     elif name.lower().endswith((".jsonl", ".ndjson")) or _looks_like_lines(start, is_cut=len(head) == _HEAD_BYTES):
         yield from _lines(name, io.TextIOWrapper(stream, detect_encoding(head), errors="replace"), _size_of(source))
     else:
-        yield name, read_limited(stream), _read_file
+        data = read_limited(stream)
+        # The levels are then part of the candidate, so that a run is not resumed with others.
+        yield (
+            name,
+            (_WITH_LEVELS + b"%d\n" % levels + data) if levels and holds_flat_vectors(data) else data,
+            _read_file,
+        )
 
 
 def _looks_like_lines(start: str, is_cut: bool) -> bool:
@@ -153,7 +160,10 @@ def _are_tidy(data: np.ndarray) -> bool:
 def _read_file(content: bytes, tell_name: Callable[[str], None]) -> Code:
     if content.startswith(_UNREADABLE):
         raise InputError(content.removeprefix(_UNREADABLE).decode(errors="replace"))
-    code = read_code(io.BytesIO(content))
+    levels, _, data = content.removeprefix(_WITH_LEVELS).partition(b"\n")
+    code = (
+        read_code(io.BytesIO(data), int(levels)) if content.startswith(_WITH_LEVELS) else read_code(io.BytesIO(content))
+    )
     if code.name is not None:
         tell_name(code.name)
     return code

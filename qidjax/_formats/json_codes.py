@@ -105,7 +105,7 @@ def check_keys(keys: Collection[str]) -> None:
             raise InputError(f"the key {key!r} must be spelled {key.strip().lower()!r}")
 
 
-def code_from_json(document: Any) -> Code:
+def code_from_json(document: Any, given_levels: int | None = None) -> Code:
     if isinstance(document, list) and document and all(isinstance(row, list) for row in document):
         document = {"codewords": document}
     if not isinstance(document, dict):
@@ -116,6 +116,9 @@ def code_from_json(document: Any) -> Code:
     if not isinstance(codewords, list):
         raise InputError(f'"codewords" must be a list with one entry for each logical state, got {shorten(codewords)}')
     levels, length = (int(size) if isinstance(size, float) and size.is_integer() else size for size in (levels, length))
+    if None not in (levels, given_levels) and levels != given_levels:
+        raise InputError(f"levels is given as {given_levels}, but the file says {shorten(levels)}")
+    levels = given_levels if levels is None else levels
     if all(isinstance(row, list) for row in codewords):
         code: Code = WordCode(codewords, levels)
         if length not in (None, code.length):

@@ -97,14 +97,14 @@ def _read_state(text: str, option: str, base: int, as_digits: bool) -> np.ndarra
     if text.lstrip().startswith("["):
         with about(option):
             return _json_array(parse_json(text), "an entry")
-    from .text.expressions import evaluate
+    from .text.expressions import Scope, evaluate
     from .text.kets import Ket
     from .text.notation import plain
 
     if "|" not in plain(text):
         return None
     with about(option):
-        ket = evaluate(plain(text), 1, {})
+        ket = evaluate(plain(text), 1, Scope())
     terms = ket.terms if isinstance(ket, Ket) else {}
     words = [str(key).split(",") if "," in str(key) or base > 10 or not as_digits else list(str(key)) for key in terms]
     valid = all(symbol.isdigit() and len(symbol) < 7 and int(symbol) < base for word in words for symbol in word)

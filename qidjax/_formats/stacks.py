@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._runtime.memory import require_memory
 from . import array_files
 from .blocks import Block, Stack
+from .flat import inferred_shape
 
 _BLOCK_ROWS = 16_384
 _BLOCK_BYTES = 2**24
@@ -40,14 +41,25 @@ def read_stack(name: str, stream: IO[bytes], levels: int | None) -> Iterator[Blo
     may_be_single = not holds_words and is_dense_shape(shape) and shape[0] <= min(math.prod(shape[1:]), 64)
     whole = read(shape) if fortran_order or may_be_single or not (holds_words or is_dense_shape(shape[1:])) else None
     if whole is not None and not holds_words and _is_single(whole):
-        yield Stack([name], whole[None], None)
+        yield Stack([name], _as_qudits(whole[None], levels), None, is_guess=levels is None)
         return
     rows = max(min(_BLOCK_ROWS, _BLOCK_BYTES // (16 * math.prod(shape[1:]))), 1)
     for start in range(0, shape[0], rows):
         stop = min(start + rows, shape[0])
         part = read((stop - start, *shape[1:])) if whole is None else whole[start:stop]
         places = [f"{name}[{row}]" for row in range(start, stop)]
-        yield Stack(places, part, levels if holds_words else None, shape[0])
+        if holds_words:
+            yield Stack(places, part, levels, shape[0])
+        else:
+            yield Stack(places, _as_qudits(part, levels), None, shape[0], is_guess=levels is None)
+
+
+def _as_qudits(stack: np.ndarray, levels: int | None) -> np.ndarray:
+    """Flat state vectors as tensors. Without `levels`, rows stay one qudit, and columns take the least that fits."""
+    if stack.ndim != 3 or (levels is None and stack.shape[1] <= stack.shape[2]):
+        return stack
+    stack = stack.swapaxes(1, 2) if stack.shape[1] > stack.shape[2] else stack
+    return stack.reshape(*stack.shape[:2], *inferred_shape(stack.shape[2], levels)[0])
 
 
 def _is_single(array: np.ndarray) -> bool:

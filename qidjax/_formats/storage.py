@@ -8,50 +8,89 @@ from typing import BinaryIO
 import numpy as np
 
 from .._codes.code import Code, as_code
-from .._errors import InputError, TooLargeError, one_of, shorten
+from .._errors import InputError, TooLargeError, one_of, shorten, whole_number
 from .._runtime.memory import format_bytes
-from . import array_files, json_codes
+from . import array_files, json_codes, matlab, printed, tables
 from .files import MAX_FILE_BYTES, MAX_TEXT_CHARACTERS, about, decode, opened, read_limited, replacing, tidied
+from .text.notation import without_markdown
 
 FORMATS = {".json": "json", ".jsonl": "jsonl", ".txt": "text", ".tex": "latex", ".npz": "npz", ".npy": "npy"}
 TEXT_FORMATS = ("json", "jsonl", "text", "latex")
 
 
-def read_file(path: str) -> Code:
+def read_file(path: str, levels: int | None = None) -> Code:
     """The content decides the format, and "-" is standard input."""
     with about(path), opened(path) as stream:
-        return read_code(stream)
+        return read_code(stream, levels)
 
 
-def read_code(stream: BinaryIO) -> Code:
+def read_code(stream: BinaryIO, levels: int | None = None) -> Code:
     head = stream.read(len(array_files.NPY_MAGIC))
-    if not head.startswith((array_files.NPY_MAGIC, array_files.ZIP_MAGIC)):
-        return loads(decode(read_limited(stream, head)))
+    if not head.startswith((array_files.NPY_MAGIC, array_files.ZIP_MAGIC, matlab.MAGIC)):
+        return loads(decode(read_limited(stream, head)), levels)
     if not stream.seekable():
         stream = io.BytesIO(read_limited(stream, head))
     stream.seek(0)
-    return array_files.code_from_arrays(array_files.read_arrays(stream, is_code=True))
+    if head == matlab.MAGIC and not _is_binary(stream):
+        return loads(decode(read_limited(stream)), levels)
+    if head == matlab.MAGIC:
+        return matlab.code_from_mat(stream, levels)
+    return with_levels(array_files.code_from_arrays(array_files.read_arrays(stream, is_code=True), levels), levels)
 
 
-def loads(text: str) -> Code:
-    """A code from a string of JSON, sets, kets or LaTeX."""
+def _is_binary(stream: BinaryIO) -> bool:
+    head = stream.read(128)
+    stream.seek(0)
+    return head[126:] in (b"IM", b"MI") or b"MAT-file" in head
+
+
+def holds_flat_vectors(data: bytes) -> bool:
+    """Whether `levels` decides what code a file is."""
+    try:
+        text = decode(data)
+    except InputError:
+        return data.startswith(matlab.MAGIC)
+    return data.startswith(matlab.MAGIC) or printed.is_printed(text) or tables.is_table(text)
+
+
+def with_levels(code: Code, levels: int | None) -> Code:
+    if levels not in (None, code.levels):
+        raise InputError(f"levels is given as {levels}, but this code says that it has {code.levels}")
+    return code
+
+
+def loads(text: str, levels: int | None = None) -> Code:
+    """A code from a string: JSON, sets, kets, LaTeX, stabiliser generators, a table of amplitudes or a printed state.
+
+    `levels` is that of one qudit, where the text does not say. Otherwise the least that fits is taken.
+    """
     if not isinstance(text, str):
         raise InputError(f"text must be a string, got {shorten(text)}")
+    levels = None if levels is None else whole_number(levels, "levels", 2)
     text = tidied(text)
-    start = json_codes.find_json(text)
-    if start is not None:
-        return json_codes.code_from_json(json_codes.parse_json("\n" * text.count("\n", 0, start) + text[start:]))
+    is_short = len(text) <= MAX_TEXT_CHARACTERS
+    text = without_markdown(text) if is_short else text
+    if is_short and printed.is_printed(text) and '"codewords"' not in text:
+        return printed.code_from_printed(text, levels)
+    if (start := json_codes.find_json(text)) is not None:
+        return json_codes.code_from_json(
+            json_codes.parse_json("\n" * text.count("\n", 0, start) + text[start:]), levels
+        )
+    if not is_short:
+        raise TooLargeError(f"a typed code may be {format_bytes(MAX_TEXT_CHARACTERS)} at most; use JSON or .npz")
+    if tables.is_table(text):
+        return tables.code_from_table(text, levels)
     # Importing the parser takes longer than verifying a small code.
-    from .text.reader import code_from_text
+    from .typed_codes import code_from_text
 
-    return code_from_text(text)
+    return code_from_text(text, levels)
 
 
 def dumps(code: Code, format: str = "json") -> str:
     """The code as "json", "jsonl" (one line), "text" or "latex". `loads` reads each of them back."""
     code, format = as_code(code), one_of(format, "format", TEXT_FORMATS)
     if format in ("text", "latex"):
-        from .text.writer import code_text
+        from .typed_output import code_text
 
         text, limit = code_text(code, format == "latex"), MAX_TEXT_CHARACTERS
     elif format == "json":

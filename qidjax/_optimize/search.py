@@ -8,6 +8,7 @@ from typing import Protocol
 from .._channels.channel import Channel, as_channel, fingerprint
 from .._channels.edits import Deletion
 from .._codes.code import Code, as_code, form_of
+from .._correction.gram import require_known_qudits
 from .._correction.measures import fidelity
 from .._correction.verdict import DEFAULT_TOLERANCE, as_tolerance, require_concrete, verify
 from .._errors import InputError, TooLargeError, one_of, positive_seconds, shorten, whole_number
@@ -70,6 +71,8 @@ def search(
         raise InputError("give start or resume, not both")
     given = next((as_code(code) for code in (start, resume) if code is not None), None)
     require_concrete("search", channel, given)
+    if given is not None:
+        require_known_qudits(form_of(given), channel)
     sizes = _sizes(given, length=length, dimension=dimension, levels=levels)
     name = _ansatz_name(ansatz, symmetry, recovery, given, resume)
     forms = _ansaetze(sizes, name, bond_dimension, given if start is not None else None)

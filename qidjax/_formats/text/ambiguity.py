@@ -9,6 +9,7 @@ from ..._errors import shorten
 from ..arithmetic import Number
 from .kets import Ket
 from .notation import BREAK
+from .paulis import Operator
 
 
 class Factor(NamedTuple):
@@ -16,15 +17,15 @@ class Factor(NamedTuple):
 
     operator: str
     node: Tree
-    value: Number | Ket
+    value: Number | Ket | Operator
 
 
-def other_reading(factors: list[Factor], text: str) -> tuple[Tree, str] | None:
-    """The first doubtful factor, and what to tell the user."""
+def other_reading(factors: list[Factor], text: str, had_operators: bool) -> tuple[Tree, str] | None:
+    """The first doubtful factor, and what to tell the user. Operators have been taken out of `factors`."""
     kets = [index for index, factor in enumerate(factors) if isinstance(factor.value, Ket)]
     for index, (before, factor) in enumerate(zip(factors, factors[1:], strict=False), 1):
         after_ket, before_ket = bool(kets) and kets[0] < index, bool(kets) and kets[-1] > index
-        if factor.operator == "⊗" and isinstance(factor.value, Number):
+        if factor.operator == "⊗" and isinstance(factor.value, Number) and not had_operators:
             is_coefficient = before_ket and (factor.node.data != "number" or factors[index + 1].operator == "/")
             if not is_coefficient:
                 return factor.node, "⊗ stands before a number; write a tensor power as ^{⊗3}"
@@ -49,6 +50,8 @@ def _doubt(before: Factor, factor: Factor, after_ket: bool, text: str) -> str | 
 
     gap = text[before.node.meta.end_pos : factor.node.meta.start_pos]
     breaks_line = "\n" in gap or BREAK in gap
+    if factor.node.data == "summation" and not after_ket:
+        return None
     if not is_number:
         return missing if after_ket and breaks_line and before.operator != "⊗" else None
     if before.operator == "/":
@@ -62,7 +65,7 @@ def _doubt(before: Factor, factor: Factor, after_ket: bool, text: str) -> str | 
     return None
 
 
-def _is_phase(name: str, value: Number | Ket) -> bool:
+def _is_phase(name: str, value: Number | Ket | Operator) -> bool:
     return isinstance(value, Number) and bool(value.value.imag) and name not in "ijI"
 
 
@@ -72,5 +75,5 @@ def _runs_on(node: Tree, operator: str) -> bool:
         return False
     head = node.children[0]
     if node.data == "call":
-        return head in ("exp", "cos", "sin")
+        return str(head).lower() in ("exp", "cos", "sin")
     return not operator or (head.data == "name" and head.children[0] == "e")

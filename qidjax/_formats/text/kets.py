@@ -1,68 +1,64 @@
-"""Sums of kets: what stands between | and >, and how such sums add and multiply."""
+"""Sums of kets, and how they add and multiply."""
 
 import re
 from collections.abc import Callable
-from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
 
-from ..._errors import InputError, shorten
+from ..._errors import InputError, TooLargeError, shorten
 from .. import arithmetic
 from ..arithmetic import ONE, Number
 from ..assembly import MAX_LENGTH, MAX_SYMBOLS, MAX_TERMS, Dicke
-from .notation import ACCENT, BAR
 
-# 0^4, 0^{12} or 0^{⊗4}. In 0^41 the exponent could end at either digit, so that is left to be refused.
-_RUN = r"([0-9])\^(?:\{⊗?([1-9][0-9]{0,3})\}|⊗?([1-9])(?![0-9]))"
+Site = int | str
 
 
 class Ket(NamedTuple):
-    """Each word or Dicke state with its amplitude and its line. `expanded` marks the result of a tensor product."""
+    """Each word or Dicke state with its amplitude and its line. `expanded` marks the result of a tensor product.
+
+    `sites` names the qudits, in order, where subscripts do. `label` is what stood in a single ket as it was written.
+    """
 
     terms: dict[str | Dicke, tuple[Number, int]]
     expanded: bool = False
+    sites: tuple[Site, ...] = ()
+    label: str | None = None
 
 
-def _written_out(run: re.Match[str]) -> str:
-    return run[1] * int(run[2] or run[3])
+def on_sites(ket: Ket, subscript: str) -> Ket:
+    """|01>_{12}, |0>_3 or |01>_{A,B}."""
+    text, lengths = (
+        re.sub(r"[_{} ]", "", subscript),
+        {len(key) if isinstance(key, str) and "," not in key else 0 for key in ket.terms},
+    )
+    names = text.split(",") if "," in text or lengths == {1} else list(text)
+    if ket.sites or lengths != {len(names)} or not all(re.fullmatch(r"[0-9]{1,6}|[A-Za-z]", name) for name in names):
+        raise InputError(f"the subscript {shorten(text)} must name one site for each symbol of its ket")
+    return _in_order_of_sites(
+        ket._replace(sites=tuple(int(name) if name.isdigit() else name for name in names), label=None)
+    )
 
 
-def read_ket(label: str, line: int) -> Ket:
-    compact = re.sub(r"\s", "", label)
-    if BAR in compact or ACCENT in compact:
-        raise InputError("a ket with a bar or another accent could mean several things; write its words out")
-    if compact.startswith("D"):
-        return Ket({_read_dicke(compact): (ONE, line)})
-    compact = re.sub(r"[{}]", "", re.sub(_RUN, _written_out, compact))
-    if re.fullmatch(r"[0-9]+(,[0-9]+)*", compact):
-        return Ket({compact: (ONE, line)})
-    if re.fullmatch(r"[01+-]+", compact):
-        half = {sign: arithmetic.exact(Fraction(value, 2)) for sign, value in (("+", 1), ("-", -1))}
-        sites = [
-            Ket({"0": (half["+"], line), "1": (half[s], line)} if s in half else {s: (ONE, line)}) for s in compact
-        ]
-        check_size(2 ** min(len(compact) - compact.count("0") - compact.count("1"), 64), len(compact))
-        return reduce(tensor, sites)
-    raise InputError(f"{shorten(f'|{label}>')} is neither a word of digits nor a Dicke state such as |D^7_2>")
+def _in_order_of_sites(ket: Ket) -> Ket:
+    if len(set(ket.sites)) < len(ket.sites) or len(set(map(type, ket.sites))) > 1:
+        raise InputError(f"each site must stand once, and all as numbers or all as letters; got {shorten(ket.sites)}")
+    order = sorted(range(len(ket.sites)), key=ket.sites.__getitem__)
+    terms: dict[str | Dicke, tuple[Number, int]] = {
+        "".join(str(key)[k] for k in order): term for key, term in ket.terms.items()
+    }
+    return ket._replace(terms=terms, sites=tuple(sorted(ket.sites)))
 
 
-def _read_dicke(label: str) -> Dicke:
-    number, numbers = r"\(?([0-9]{1,9})\)?", r"\(?([0-9]{1,9}(?:,[0-9]{1,9})*)\)?"
-    bare = re.sub(r"[{}]", "", label)
-    if found := re.fullmatch(rf"D(?:\^{number})?_{numbers}", bare) or re.fullmatch(
-        r"D\(([0-9]{1,9}),([0-9]{1,9})\)", bare
-    ):
-        length, counts = found.groups()
-    elif found := re.fullmatch(rf"D_{numbers}\^{number}", bare):
-        counts, length = found.groups()
-    else:
-        raise InputError(f"cannot read the Dicke state {shorten(label)}; write D^n_w, or D_{{c0,c1,c2}} for qudits")
-    if length is None and counts.count(",") == 1:
-        raise InputError(f"{shorten(label)} could give a length and a weight, or two symbol counts; write D^n_w")
-    return Dicke(tuple(map(int, counts.split(","))), None if length is None else int(length))
+def require_same_sites(kets: list[tuple[Ket, int]]) -> None:
+    named = [(ket.sites, line) for ket, line in kets if ket.sites]
+    for sites, line in named:
+        if sites != named[0][0] or isinstance(sites[0], int) and sites != tuple(range(sites[0], sites[0] + len(sites))):
+            raise InputError(
+                f"line {line}: every codeword must have the same sites, with no gap; here they are {shorten(sites)}"
+            )
 
 
-def _remembered(operation: Callable[[Number, Number], Number]) -> Callable[[Number, Number], Number]:
+def remembered(operation: Callable[[Number, Number], Number]) -> Callable[[Number, Number], Number]:
     """A long sum mostly repeats a few amplitudes, and exact arithmetic on each would take seconds."""
     results: dict[tuple[int, int], tuple[Number, ...]] = {}
 
@@ -78,15 +74,19 @@ def _remembered(operation: Callable[[Number, Number], Number]) -> Callable[[Numb
 def scaled(ket: Ket, factor: Number) -> Ket:
     if factor is ONE:
         return ket
-    times = _remembered(arithmetic.times)
-    return ket._replace(terms={key: (times(value, factor), line) for key, (value, line) in ket.terms.items()})
+    times = remembered(arithmetic.times)
+    return ket._replace(
+        terms={key: (times(value, factor), line) for key, (value, line) in ket.terms.items()}, label=None
+    )
 
 
 def total(kets: list[Ket]) -> Ket:
     """A word that is written twice is more likely a slip than a sum, unless it comes out of tensor products."""
     terms: dict[str | Dicke, tuple[Number, int]] = {}
-    written, plus = set(), _remembered(arithmetic.plus)
+    written, plus = set(), remembered(arithmetic.plus)
     for ket in kets:
+        if ket.sites != kets[0].sites:
+            raise InputError(f"line {next(iter(ket.terms.values()))[1]}: the terms of a sum must be on the same sites")
         for key, (value, line) in ket.terms.items():
             if not ket.expanded:
                 if key in written:
@@ -95,7 +95,7 @@ def total(kets: list[Ket]) -> Ket:
                 written.add(key)
             terms[key] = (plus(terms[key][0], value) if key in terms else value, line)
         check_size(len(terms), 1)
-    return Ket(terms, all(ket.expanded for ket in kets))
+    return Ket(terms, all(ket.expanded for ket in kets), kets[0].sites)
 
 
 def tensor(first: Ket, second: Ket) -> Ket:
@@ -103,17 +103,21 @@ def tensor(first: Ket, second: Ket) -> Ket:
     if len(left) + len(right) < len(first.terms) + len(second.terms):
         raise InputError("a Dicke state cannot stand in a tensor product; is a + missing?")
     check_size(len(left) * len(right), max(map(len, left)) + max(map(len, right)))
-    if any("," in word for word in left + right):
-        raise InputError("words with commas cannot stand in a tensor product; write each as one ket")
-    if len(set(map(len, left))) > 1 or len(set(map(len, right))) > 1:
+    comma = "," * any("," in word for word in left + right)
+    if comma and any(len(word) > 1 and "," not in word for word in left + right):
+        raise InputError("in a tensor product with commas, a ket of several digits could be one symbol or several")
+    if bool(first.sites) != bool(second.sites):
+        raise InputError("in a tensor product, every ket or none must name its sites")
+    if any(len({word.count(",") if comma else len(word) for word in own}) > 1 for own in (left, right)):
         raise InputError("the words in a factor of a tensor product differ in length")
-    times = _remembered(arithmetic.times)
+    times = remembered(arithmetic.times)
     terms: dict[str | Dicke, tuple[Number, int]] = {
-        one + other: (times(first.terms[one][0], second.terms[other][0]), second.terms[other][1])
+        one + comma + other: (times(first.terms[one][0], second.terms[other][0]), second.terms[other][1])
         for one in left
         for other in right
     }
-    return Ket(terms, len(terms) > 1)
+    product = Ket(terms, len(terms) > 1, first.sites + second.sites)
+    return _in_order_of_sites(product) if product.sites else product
 
 
 def tensor_power(ket: Ket, count: int) -> Ket:
@@ -123,4 +127,4 @@ def tensor_power(ket: Ket, count: int) -> Ket:
 
 def check_size(terms: int, length: int) -> None:
     if terms > MAX_TERMS or length > MAX_LENGTH or terms * length > MAX_SYMBOLS:
-        raise InputError(f"this expands beyond the limit of {MAX_TERMS:,} terms or {MAX_SYMBOLS:,} symbols")
+        raise TooLargeError(f"this expands beyond the limit of {MAX_TERMS:,} terms or {MAX_SYMBOLS:,} symbols")

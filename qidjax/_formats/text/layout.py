@@ -6,23 +6,51 @@ from typing import NamedTuple
 from ..._codes.code import Code
 from ..._errors import InputError
 from .notation import BREAK
+from .stabilisers import generators_on
 
-SETTINGS = {"levels": "levels", "l": "levels", "length": "length", "n": "length", "dimension": "K", "K": "K"}
+SETTINGS = {
+    "levels": "levels",
+    "l": "levels",
+    "length": "length",
+    "n": "length",
+    "dimension": "K",
+    "K": "K",
+    "basis": "basis",
+    "spin": "spin",
+}
 _LOGICAL = r"(?:_? {0,3}\{? {0,3}(?:L|logical) {0,3}\}?)"
 LETTER = r"[A-Za-zα-ωΑ-Ω]"
 _INDEX = r"_? {0,3}(?:[0-9]{1,6}|\{ {0,3}[0-9]{1,6} {0,3}\})"
+_KET = rf"\|[^|>\n]{{1,40}}>{_LOGICAL}?"
+_INPUT = rf"{LETTER}(?:_\{{?\d+\}}?)? *[*·]? *{_KET}"
 _HEAD = re.compile(
-    rf"(?P<head>\|[^|>\n]{{1,40}}>{_LOGICAL}?"
-    rf"|(?<![\w\\])(?:{'|'.join(SETTINGS)}|[0-9]{{1,6}}{_LOGICAL}|{LETTER}(?:{_INDEX})?{_LOGICAL}?))\s*+[=:]"
+    rf"(?P<head>(?P<map>\(? *{_INPUT}(?: *\+ *{_INPUT}){{1,63}} *\)?)(?:[ ⊗]*\|0+>(?:\^\{{⊗\d+\}})?)*|{_KET}"
+    rf"|(?<![\w\\])(?:(?i:{'|'.join(name for name in SETTINGS if len(name) > 1)})"
+    rf"|[0-9]{{1,6}}{_LOGICAL}|{LETTER}(?:{_INDEX})?{_LOGICAL}?"
+    rf"|[A-Za-z]\w{{1,20}}(?= *=)))\s*+[=:]"
 )
 _MENTION = re.compile(r"[a-zKN] *= *[1-9][0-9]{0,2}(?![0-9/]|\.\d)|\w+: *[A-Za-z]{3}")
 _FILLER = re.compile(r"(?:[\s,;.]|\b(?:dna|erehw|htiw)\b)*+")
+_SCALE = re.compile(r"(?:[0-9√/*·.{}() ]|\\?[sS]qrt|\\frac|[\[\]])*[0-9)}\]][ *·]*")
+EQUATION_NUMBER = re.compile(r"(?<=[>)}\]\d])[,.;]?[ \t]+\([0-9]{1,3}(?:\.[0-9]{1,3})?[a-z]?\)[ \t]*(?=\n|\Z)")
 
 
 class Statement(NamedTuple):
+    """`scale` is the number in front of the label, if there is one."""
+
     head: str
     body: str
     line: int
+    scale: str = ""
+
+
+def sides_of(body: str) -> list[str]:
+    """The formulas of a chain of equalities."""
+    pieces = [body] if "=" not in body else re.split(r"=(?![^|>\n]*>)", body)
+    if len(pieces) > 1:
+        # Line ends stay, so that each side knows its line.
+        pieces = [(kept := _trimmed(piece)) + "\n" * piece.count("\n", len(kept)) for piece in pieces]
+    return [EQUATION_NUMBER.sub("", piece) for piece in pieces]
 
 
 def split_titles(text: str) -> tuple[list[str], str]:
@@ -37,7 +65,10 @@ def _is_title(line: str) -> bool:
     words = re.sub(r"\\[A-Za-z]+|sqrt|exp|cos|sin|where|with|and", "", line)
     if not re.search(r"[^\W\d_]{3}|^[-=*_ ]{3,}$", words) or _HEAD.match(line.strip()):
         return False
-    if re.search(r"\|[^|]*>|\{[\s\"(]*\d+[\s\",]+\d|D[\^_]|=\s*$", line):
+    if re.search(r"\|[^|]*>|\{[\s\"(]*\d+[\s\",]+\d|D[\^_]|=\s*$|∑|⊗|\b[Kk]et *[\[({]", line):
+        return False
+    # Generators, and words that say how kets are to be read.
+    if generators_on(line, 0) or re.search(r"(?i)\b(?:basis|order(?:ing)?|convention|endian\w*|modes)\s*[:=]", line):
         return False
     return all(_MENTION.match(line, head.start()) for head in _HEAD.finditer(line))
 
@@ -50,17 +81,68 @@ def check_titles(titles: list[str], code: Code) -> None:
                 raise InputError(f"line {line}: {digits} could be a word of the code; start a title with #")
 
 
+class _Head(NamedTuple):
+    name: str
+    scale: str
+    start: int
+    end: int
+
+
+def _ends_a_formula(piece: str) -> bool:
+    """Whether the last term is whole, and so is not the coefficient of the ket that follows."""
+    depth, start = 0, len(piece)
+    while start and (depth or piece[start - 1] not in "+-"):
+        start -= 1
+        depth += (piece[start] in ")}]>") - (piece[start] in "({[|")
+    return bool(re.search(r"[>)}\d.] +$", piece) and re.search(r"[>D]|^[^{}]*\}|^ *\{[\d ]+\} *$", piece[start:]))
+
+
+def _heads(text: str) -> list[_Head]:
+    """What stands before = is a label, unless it is the end of a formula that goes on in a chain of equalities."""
+    heads: list[_Head] = []
+    for found in _HEAD.finditer(text):
+        start, name, scale = found.start(), (found["map"] or found["head"]).strip(), ""
+        before = text[max(heads[-1].end if heads else 0, start - 200) : start]
+        piece = re.split(rf"[\n{BREAK};,]|\b(?:and|where|with)\b", before)[-1]
+        if "|" in name:
+            earlier = before[: len(before) - len(piece)].rstrip()
+            if _SCALE.fullmatch(piece.strip()) and (
+                not heads or piece != before and not earlier.endswith(tuple("+-("))
+            ):
+                start, scale = start - len(piece), piece.strip(" *·")
+            is_second_name = not before.strip() and re.search(r"[^\W\d_D]|[¬˜]", name) and not found["map"]
+            goes_on = piece.strip() and not scale and not _ends_a_formula(piece) or not before.strip()
+            is_split = "\n" in found[0] or BREAK in found[0]
+            if (
+                heads
+                and not is_second_name
+                and (goes_on or found["map"] or is_split and piece == before or name.lstrip("| ").startswith("D"))
+            ):
+                continue
+        elif heads and (
+            re.search(r"\|[^|>\n]*$", before)
+            or re.search(r"[-+*/^_√·(]\s*$", piece)
+            or not before.strip()
+            and found[0][0].isdigit()
+        ):
+            continue
+        heads.append(
+            _Head(name.lower() if name.lower() in SETTINGS and len(name) > 1 else name, scale, start, found.end())
+        )
+    return heads
+
+
 def split_statements(text: str) -> list[Statement]:
-    heads = list(_HEAD.finditer(text))
-    lead = text[: heads[0].start()] if heads else text
-    # Words that introduce the first definition ("Let", "where") are passed over.
-    statements = [] if heads and re.fullmatch(r"[A-Za-z\s,:.]*", lead) else _unlabelled(lead, 1)
+    heads = _heads(text)
+    lead = text[: heads[0].start] if heads else text
+    # Words that introduce the first definition ("Let", "where") are passed over, but not a setting.
+    is_prose = re.fullmatch(r"[A-Za-z\s,:.]*", lead) and not re.search(r"(?i)\b(order|convention|endian|modes)", lead)
+    statements = [] if heads and is_prose else _unlabelled(lead, 1)
     line, position = 1, 0
-    for index, head in enumerate(heads):
-        line, position = line + text.count("\n", position, head.end()), head.end()
-        name = head["head"].strip()
-        body = _trimmed(text[position : heads[index + 1].start() if index + 1 < len(heads) else None])
-        following = heads[index + 1]["head"] if index + 1 < len(heads) else ""
+    for index, (name, scale, _, end) in enumerate(heads):
+        line, position = line + text.count("\n", position, end), end
+        body = _trimmed(text[position : heads[index + 1].start if index + 1 < len(heads) else None])
+        following = heads[index + 1].name if index + 1 < len(heads) else ""
         if not body.strip() and "|" in name and following and re.findall(r"\d+", name) == re.findall(r"\d+", following):
             # |0_L> = |c_0> = ... names one codeword twice.
             continue
@@ -68,7 +150,7 @@ def split_statements(text: str) -> list[Statement]:
             value, _, rest = body.partition("\n")
             statements += [Statement(name, _trimmed(value), line), *_unlabelled(rest, line + 1)]
         else:
-            statements.append(Statement(name, body, line))
+            statements.append(Statement(name, body, line, scale))
     return statements
 
 
