@@ -9,6 +9,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import qidjax as qj
+from qidjax._catalog.packed import pack
+
 # (l, n): the K to start from. K then rises until a search fails.
 ONE_DELETION = {
     (2, 10): 8, (2, 11): 9, (2, 12): 19, (2, 13): 26, (2, 14): 50, (3, 6): 6, (3, 7): 10, (3, 8): 25,
@@ -67,7 +70,23 @@ def fidelities(folder: Path) -> None:
             attempt(folder, f"fidelity-{length}-{ansatz}.json", f"{job} --ansatz {ansatz}")
 
 
-PARTS = {"one": one_deletion, "many": many_deletions, "fidelity": fidelities}
+def for_the_catalog(folder: Path) -> None:
+    """The best code of each cell, as the catalog stores it, in FOLDER/catalog."""
+    codes = sorted(
+        ((qj.load(path), path) for path in folder.glob("found-*")), key=lambda own: (own[0].dimension, -own[0].length)
+    )
+    best = {}
+    for code, path in codes:
+        t = int(path.stem.partition("-t")[2] or 1)
+        best[code.levels, t, code.length if t == 1 else code.dimension] = code, path, t
+    (folder / "catalog").mkdir(exist_ok=True)
+    for code, path, t in best.values():
+        labels = {"source": "found by qidjax search; no novelty is claimed", "deletions_corrected": t}
+        labelled = code.named(path.stem, labels | {"command": code.metadata["command"]})
+        (pack if path.suffix == ".npz" else qj.save)(labelled, folder / "catalog" / path.name)
+
+
+PARTS = {"one": one_deletion, "many": many_deletions, "fidelity": fidelities, "catalog": for_the_catalog}
 
 if __name__ == "__main__":
     target, *chosen = sys.argv[1:]

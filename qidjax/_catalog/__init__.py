@@ -13,6 +13,7 @@ from .._codes.code import Code
 from .._errors import InputError, shorten, whole_number
 from .._formats.json_codes import code_from_json, parse_json
 from .._formats.storage import read_file, with_levels
+from .packed import unpack
 from .published import ALIASES, PUBLISHED
 
 _FOUND = Path(__file__).parent / "found"
@@ -47,7 +48,7 @@ def load(source: str | os.PathLike[str], levels: int | None = None) -> Code:
 
 def names() -> list[str]:
     """The fixed codes that `load` knows by name. Families take parameters, as in "gnu:15,15"."""
-    found = sorted((path.stem for path in _FOUND.glob("*.json")), key=lambda name: re.sub(r"\d+", _padded, name))
+    found = sorted((path.stem for path in _FOUND.glob("found-*")), key=lambda name: re.sub(r"\d+", _padded, name))
     return [*PUBLISHED, *found]
 
 
@@ -64,6 +65,8 @@ def by_name(name: str) -> Code:
         return entry.build().named(name, {"source": entry.source, "deletions_corrected": entry.deletions})
     family, _, parameters = name.partition(":")
     if family not in FAMILIES:
+        if (packed := _FOUND / f"{name}.npz").exists():
+            return unpack(packed)
         return code_from_json(parse_json((_FOUND / f"{name}.json").read_text(encoding="utf-8")))
     build, usage = FAMILIES[family]
     base, _, last = parameters.rpartition(",")

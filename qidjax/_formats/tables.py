@@ -14,6 +14,7 @@ from .flat import code_from_vectors, holds_columns, inferred_shape, smallest_lev
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _COMPLEX = re.compile(rf"(?:([-+]?)({_DECIMAL}))??(?:((?:^|[-+])-?)({_DECIMAL})?\*?[ijI])?", re.ASCII)
 _NUMERIC_LINE = re.compile(r"""(?:[-+−\d\s.,;"'()|>⟩eEijI*/√]|sqrt|nan|NaN|inf|_L)*""")
+_PROSE = re.compile(r"(?!(?i:sqrt|nan|inf|exp|cos|sin))[^\W\d_]{2}[\w .'-]{0,80}")
 _WORD = re.compile(r"\|?(\d+(?:,\d+)*)[>⟩]?", re.ASCII)
 _NAMES_WORDS = re.compile(r"word|basis|state|ket|string|bits", re.IGNORECASE)
 _NAMES_PART = re.compile(r"(?<![a-z])(?:(re)(?:al)?|(im)(?:ag(?:inary)?)?)(?![a-z])", re.IGNORECASE)
@@ -57,12 +58,20 @@ def is_table(text: str) -> bool:
 
 
 def _is_numeric(line: str) -> bool:
-    """But for a label in front."""
+    """But for a label in front and a remark at the end."""
+    line = re.sub(rf'(?<=[\d)ij"])[,;\t]"?{_PROSE.pattern}"?\s*$', "", line)
     return bool(_NUMERIC_LINE.fullmatch(re.sub(r'^"?\|?[^\W\d][\w ]{0,20}[>⟩]?"?(?=[,;\t])', "", line)))
 
 
 def code_from_table(text: str, levels: int | None) -> Code:
     rows, remarks = _cells(_numbered_lines(text))
+    last = [row[-1].text for row in rows[1:] if row[-1].text]
+    if len(rows[0]) > 1 and last and all(map(_PROSE.fullmatch, last)) and not re.search(r"\d", rows[0][-1].text):
+        rows, remarks = [row[:-1] for row in rows], [*remarks, "the last column is taken as remarks"]
+    # Leading zeros show that a column holds words, wherever it stands.
+    zeros = [k for k, column in enumerate(zip(*rows[1:], strict=True)) if any(_is_padded(cell) for cell in column)]
+    if len(zeros) == 1 and zeros[0] and not _is_count([row[0] for row in rows[1:]]):
+        rows = [[row[zeros[0]], *row[: zeros[0]], *row[zeros[0] + 1 :]] for row in rows]
     header = rows.pop(0) if _is_header(rows) else None
     if not rows:
         raise InputError("the table has a header and no amplitudes")
@@ -98,7 +107,7 @@ def code_from_table(text: str, levels: int | None) -> Code:
 def _cells(lines: list[tuple[int, str]]) -> tuple[list[list[Cell]], list[str]]:
     last = lines[-1][1].strip()
     numbers = " ".join(line for _, line in lines if _is_numeric(line))
-    unquoted = re.sub(r'"[^"]*"', "", last)
+    unquoted = re.sub(r'"[^"]*"', "0", last)
     delimiter = next((mark for mark in "\t;" if mark in unquoted.rstrip(";")), None)
     if delimiter is None and "," in unquoted:
         # With no full stop anywhere, "0,707 0" is two numbers.
@@ -242,10 +251,14 @@ def _plain(text: str) -> str:
     return text if "." in text else text.replace(",", ".")
 
 
+def _is_padded(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"0\d+", cell.text))
+
+
 def _amplitude(cell: Cell) -> Number:
-    if re.fullmatch(r"0\d+", cell.text):
+    if _is_padded(cell):
         raise InputError(
-            f"line {cell.line}: {shorten(cell.text)} looks like a word among amplitudes; words go in the first column"
+            f"line {cell.line}: {shorten(cell.text)} looks like a word among amplitudes; words need one column"
         )
     return printed_number(cell.text, f"line {cell.line}")
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import qidjax as qj
 from qidjax._codes.code import form_of
+from tests.formats.test_as_published import LEUNG
 from tests.helpers import SAMPLES, cli
 
 WEIGHT_2 = ["0011", "0101", "0110", "1001", "1010", "1100"]
@@ -179,7 +180,7 @@ def test_a_near_miss_is_put_down_to_rounding_only_when_it_is_that_small():
     assert "rounding" in qj.verify(stored, qj.Deletion()).note
 
 
-SEEDS = [*FOUR_QUBIT, qj.dumps(qj.load("ruskai-9")), qj.dumps(qj.load("five-qubit"), "jsonl")]
+SEEDS = [*FOUR_QUBIT, *LEUNG, qj.dumps(qj.load("ruskai-9")), qj.dumps(qj.load("five-qubit"), "jsonl")]
 
 
 @settings(max_examples=1500)

@@ -94,6 +94,7 @@ class _Evaluator:
     def __init__(self, text: str, first_line: int, scope: Scope, indices: dict[str, Number] | None = None) -> None:
         self.text, self.first_line, self.scope, self.indices = text, first_line, scope, indices or {}
         self.largest_index: int | None = None
+        self.repeats = 1
 
     @property
     def names(self) -> MutableMapping[str, Number]:
@@ -204,12 +205,15 @@ class _Evaluator:
     def _summation(self, node: Tree, depth: int) -> Value:
         *tokens, limits, body = node.children
         names, values = [symbol_name(str(token)) for token in tokens], self.value(limits, depth + 1)
-        self.scope.spend(0, len(values) ** min(len(names), 64))
+        count = len(values) ** min(len(names), 64)
+        # Sums within sums multiply, which shows at the first term.
+        self.scope.spend(0, count if self.repeats * count <= _MOST_SUMMANDS else self.repeats * count)
         if not len(values):
             raise InputError("the range of the sum is empty")
         if "i" in names and re.search(r"π\s*i|i\s*π", self.text):
             raise InputError("i could be the index of the sum or the imaginary unit; name the index otherwise")
-        outer = self.indices, self.largest_index
+        outer = self.indices, self.largest_index, self.repeats
+        self.repeats *= count
         self.largest_index = max(max(values), self.largest_index or 0)
 
         def terms() -> Iterator[Value]:
@@ -221,7 +225,7 @@ class _Evaluator:
                 yield term._replace(expanded=True) if isinstance(term, Ket) else term
 
         found = self._total(list(terms()), lambda index: node)
-        self.indices, self.largest_index = outer
+        self.indices, self.largest_index, self.repeats = outer
         return found
 
     def _group(self, node: Tree, inner: Value, sites: Token | None = None) -> Value:

@@ -79,7 +79,8 @@ def codewords_of(generators: list[Generator], length: int | None) -> list[list[T
     flipping = [pauli for lead, pauli in pivots.items() if lead > length]
     free = [bit for bit in range(length) if bit + 1 + length not in pivots]
     terms, dimension = 2 ** len(flipping), 2 ** (length - len(pivots))
-    if terms > MAX_TERMS or terms * dimension > MAX_TERMS_IN_ALL // 4 or terms * dimension * length > MAX_SYMBOLS:
+    in_all = terms * dimension
+    if terms > MAX_TERMS or dimension > 2**12 or in_all > MAX_TERMS_IN_ALL // 4 or in_all * length > MAX_SYMBOLS:
         raise TooLargeError(
             f"line {generators[0].line}: 2^{length - len(pivots)} codewords of 2^{len(flipping)} terms "
             "are beyond the limit"

@@ -1,0 +1,23 @@
+"""The catalog's storage for dense codes with a symmetry: the words of an orbit share one column of amplitudes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .._codes.code import Code
+from .._formats.array_files import code_from_arrays
+from .._formats.json_codes import dump, header
+
+
+def pack(code: Code, path: Path) -> None:
+    states = code.to_dense().codewords
+    columns, column_of_word = np.unique(states.reshape(len(states), -1), axis=1, return_inverse=True)
+    column_of_word = column_of_word.astype(np.uint32).reshape(states.shape[1:])
+    np.savez_compressed(path, header=np.array(dump(header(code))), columns=columns, column_of_word=column_of_word)
+
+
+def unpack(path: Path) -> Code:
+    with np.load(path) as stored:
+        return code_from_arrays(
+            {"header": stored["header"], "codewords": stored["columns"][:, stored["column_of_word"]]}
+        )
