@@ -25,12 +25,16 @@ from ._formats.storage import dumps, loads, save
 from ._optimize.result import SearchProgress, SearchResult
 from ._optimize.search import search
 from ._optimize.sparsify import sparsify
+from ._proofs.bound import Bound, bound
+from ._proofs.certify import Certificate, certify
 
 __version__ = _version.VERSION
 
 __all__ = [
     "AmplitudeDamping",
     "BatchVerdict",
+    "Bound",
+    "Certificate",
     "Channel",
     "Code",
     "Deletion",
@@ -54,7 +58,9 @@ __all__ = [
     "Verdict",
     "Witness",
     "WordCode",
+    "bound",
     "catalog",
+    "certify",
     "delete",
     "dumps",
     "enumerate_codes",

@@ -12,8 +12,8 @@ from .._formats.json_codes import dump, header
 def pack(code: Code, path: Path) -> None:
     states = code.to_dense().codewords
     columns, column_of_word = np.unique(states.reshape(len(states), -1), axis=1, return_inverse=True)
-    column_of_word = column_of_word.astype(np.uint32).reshape(states.shape[1:])
-    np.savez_compressed(path, header=np.array(dump(header(code))), columns=columns, column_of_word=column_of_word)
+    index = column_of_word.astype(np.uint32).reshape(states.shape[1:])
+    np.savez_compressed(path, header=np.array(dump(header(code))), columns=columns, column_of_word=index)
 
 
 def unpack(path: Path) -> Code:

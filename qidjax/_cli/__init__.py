@@ -14,7 +14,7 @@ from .._display.terminal import complain, one_line
 from .._errors import InputError
 from .._runtime.memory import exhaustion_reported
 from .._version import VERSION
-from . import batch, bench, codes, convert, explain, fidelity, search, simulate, verify
+from . import batch, bench, bound, certify, check, codes, convert, explain, fidelity, search, simulate, table, verify
 from .enumerate import enumerate_sets
 
 # What a shell reports for a program that SIGPIPE ended.
@@ -42,6 +42,10 @@ app.command()(fidelity.fidelity)
 app.command()(batch.batch)
 app.command("enumerate")(enumerate_sets)
 app.command()(search.search)
+app.command()(certify.certify)
+app.command()(bound.bound)
+app.command()(check.check)
+app.command()(table.table)
 app.command()(bench.bench)
 app.command()(convert.convert)
 app.command()(codes.codes)
@@ -57,7 +61,7 @@ def _print_version(asked: bool) -> None:
 def _overview(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Check, decode, screen and search quantum insertion/deletion codes.
+    """Check, decode, screen, search and prove quantum insertion/deletion codes.
 
     Positions count from 1. Exit status: 0 yes or done, 1 a clean no, 2 bad input.
     """

@@ -10,6 +10,10 @@ from .._catalog import load
 from .._codes.code import Code, form_of, remarks_on
 from .._correction.verdict import Verdict
 from .._display.terminal import complain, say
+from .._errors import InputError
+from .._formats.files import require_writable
+from .._proofs.checker.claims import FORMAT as PROOF_FORMAT
+from .._proofs.files import read_proof
 from .._runtime.devices import using_device
 
 _SPEC = "deletion[:t], insertion[:t], deletion-rate:q, damping:gamma, kraus:FILE, or several joined by +."
@@ -44,6 +48,12 @@ PositionOption = Annotated[
 ]
 WeightsOption = Annotated[str | None, typer.Option(help="The probability of each position, such as '1/2,1/2,0,0'.")]
 
+QuditLevelsOption = Annotated[int, typer.Option(metavar="L", help="Levels of a qudit.")]
+DeletionsOption = Annotated[int, typer.Option(metavar="T", help="How many deletions.")]
+ProofOption = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", help="Store the proof, as .json or compressed as .json.xz.")
+]
+
 DEFAULT_CHANNELS = ["deletion", "insertion"]
 
 
@@ -66,6 +76,20 @@ def verdict_json(verdict: Verdict) -> dict[str, Any]:
         name: getattr(verdict, name) for name in ("correctable", "violation", "exact", "tolerance", "theorem", "note")
     }
     return {**fields, "witness": verdict.witness and verdict.witness._as_json(origin=1)}
+
+
+def check_proof_path(path: Path | None) -> None:
+    """A proof may replace a proof, but not a code or anything else."""
+    if path is None:
+        return
+    require_writable(path)
+    if path.is_file() and path.stat().st_size:
+        try:
+            held = read_proof(path)
+        except InputError:
+            held = None
+        if not isinstance(held, dict) or held.get("format") != PROOF_FORMAT:
+            raise InputError(f"{path} exists and is no proof, so it is not replaced")
 
 
 def use_device(context: typer.Context, device: str | None) -> None:

@@ -127,7 +127,7 @@ def search(
         save_figure(plots.convergence(result), plot)
     if as_json:
         fields: tuple[str, ...] = ("found", "violation", "fidelity", "objective", "starts", "seconds", "stopped")
-        fields += ("recovery", "ansatz", "symmetry", "variant")
+        fields += ("recovery", "ansatz", "symmetry", "variant", "impossible")
         report = {name: getattr(result, name) for name in fields}
         options.print_json({**report, "code": options.code_json(result.code), "channel": spec, "out": out and str(out)})
     else:

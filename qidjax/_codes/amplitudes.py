@@ -168,3 +168,10 @@ def _scaled_to_one(amplitudes: Sequence[complex], where: str) -> list[complex]:
         return list(values.tolist())
     values = values.real / largest + (1j * (values.imag / largest) if np.iscomplexobj(values) else 0)
     return list((values / np.linalg.norm(values)).tolist())
+
+
+def nearest_root(value: complex) -> complex:
+    """+-sqrt(p/q) with q <= 2,000, if that is within 1e-6: a double root fixes an amplitude little better."""
+    square = Fraction(value.real**2).limit_denominator(2000)
+    root = Root(square if value.real > 0 else -square)
+    return root if square and abs(value - root) < 1e-6 else value

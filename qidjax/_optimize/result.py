@@ -31,6 +31,7 @@ class SearchResult(PrintsAsText):
 
     `stopped` is "found", "starts", "time" or "interrupt". `history` holds the losses of each refined start.
     `ansatz` and `symmetry` say where the code was found, and `variant` which signs or representation that took.
+    `impossible` is the bound that rules out an exact code of these sizes, if there is one.
     """
 
     code: Code
@@ -45,6 +46,7 @@ class SearchResult(PrintsAsText):
     ansatz: str = "dense"
     symmetry: str | None = None
     variant: str = ""
+    impossible: str | None = None
 
     @property
     def found(self) -> bool:
@@ -71,8 +73,8 @@ class SearchResult(PrintsAsText):
             return f"found: violation {self.violation:.3g}{fidelity} ({effort})"
         return (
             f"no exact code found: the best has violation {self.violation:.3g}{fidelity} ({effort}). "
-            "A failed search does not settle whether one exists."
-        )
+            "A failed search does not settle whether one exists"
+        ) + (f", but a bound does: {self.impossible}." if self.impossible else ".")
 
 
 def with_checkpoint(code: Code, settings: dict[str, Any], starts: int) -> Code:

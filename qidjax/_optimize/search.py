@@ -1,5 +1,6 @@
 """Searching for a code from many starts."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from .._correction.gram import require_known_qudits
 from .._correction.measures import fidelity
 from .._correction.verdict import DEFAULT_TOLERANCE, as_tolerance, require_concrete, verify
 from .._errors import InputError, TooLargeError, one_of, positive_seconds, shorten, whole_number
+from .._proofs.bound import ruled_out
 from .._runtime.precision import double_precision
 from .ansatz import Ansatz, DenseAnsatz, MPSAnsatz, SymmetricAnsatz
 from .plain_starts import plain_starts
@@ -84,6 +86,10 @@ def search(
     settings |= {"bond": forms[0].bond} if isinstance(forms[0], MPSAnsatz) else {}
     settings |= {"amplitudes": amplitudes, "seed": seed} | ({} if symmetry is None else {"symmetry": symmetry})
     settings |= {} if recovery == "petz" else {"recovery": recovery}
+    is_symmetric = all(isinstance(form, SymmetricAnsatz) for form in forms)
+    impossible = ruled_out(**sizes, channel=channel, symmetric=is_symmetric) if objective == "kl" else None
+    if impossible:
+        logging.getLogger("qidjax").warning("note: %s, so the search can only come close", impossible)
     run = Run(channel, settings, starts, as_tolerance(tol), callback, deadline)
     run.done = 0 if resume is None else starts_done(resume, settings)
     with double_precision():
@@ -99,7 +105,17 @@ def search(
     stopped = "found" if verdict and stopped != "interrupt" else stopped
     seconds = time.monotonic() - began
     return SearchResult(
-        code, verdict, reached, objective, run.done, seconds, stopped, run.history, recovery, *where[:3]
+        code,
+        verdict,
+        reached,
+        objective,
+        run.done,
+        seconds,
+        stopped,
+        run.history,
+        recovery,
+        *where[:3],
+        impossible=impossible,
     )
 
 

@@ -3,13 +3,12 @@
 import importlib
 import time
 from collections.abc import Callable
-from fractions import Fraction
 
 import numpy as np
 
 from .._channels.channel import Channel, as_channel
 from .._channels.edits import Deletion
-from .._codes.amplitudes import Root
+from .._codes.amplitudes import nearest_root
 from .._codes.code import Code, as_code, form_of
 from .._codes.symmetric import SymmetricCode
 from .._codes.words import WordCode
@@ -25,7 +24,6 @@ from .solvers import levenberg_marquardt
 _ROTATION_STARTS = 12
 _NEGLIGIBLE = 1e-4
 _FAILURES_ALLOWED = 12
-_LARGEST_DENOMINATOR = 2000
 _SOLVED = 1e-25
 
 
@@ -192,15 +190,8 @@ def _readable(ansatz: Ansatz, states: np.ndarray, recognise: bool = False) -> Co
             else np.stack(np.unravel_index(terms, (ansatz.levels,) * ansatz.length), axis=1)
         )
         rows.append(
-            dict(zip(map(tuple, keys.tolist()), map(_nearest_root, values) if recognise else values, strict=True))
+            dict(zip(map(tuple, keys.tolist()), map(nearest_root, values) if recognise else values, strict=True))
         )
     if isinstance(ansatz, SymmetricAnsatz):
         return SymmetricCode(rows, ansatz.length, ansatz.levels)
     return WordCode(rows, ansatz.levels)
-
-
-def _nearest_root(value: complex) -> complex:
-    """+-sqrt(p/q) if that is within the square root of machine precision, which is all that a double root fixes."""
-    square = Fraction(value.real**2).limit_denominator(_LARGEST_DENOMINATOR)
-    root = Root(square if value.real > 0 else -square)
-    return root if square and abs(value - root) < 1e-6 else value

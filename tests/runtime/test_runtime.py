@@ -117,11 +117,12 @@ def test_blas_threads_come_back_when_overlapping_calls_end():
         return {library["num_threads"] for library in threads.blas_libraries()}
 
     with threadpool_limits(2, "blas"):
+        before = counts()
         first, second = threads.one_blas_thread(), threads.one_blas_thread()
         first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
         assert counts() == {1}
         second.__exit__(None, None, None)
-        assert counts() == {2}
+        assert counts() == before and 2 in before
 
 
 def test_a_conveyor_keeps_order_and_stops_at_a_failure():
