@@ -7,11 +7,23 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause; the command line exits with status 2."""
+    """Bad input. The message names the cause; the command line exits with status 2.
+
+    Example:
+        >>> qj.Deletion(-1)
+        Traceback (most recent call last):
+        InputError: t must be a whole number of at least 0, got -1
+    """
 
 
 class TooLargeError(InputError):
-    """A job that would not fit, refused before it starts. The message gives the estimate and an alternative."""
+    """A job that would not fit, refused before it starts. The message gives the estimate and an alternative.
+
+    Example:
+        >>> qj.load("gnu:15,15").to_dense()
+        Traceback (most recent call last):
+        TooLargeError: ...
+    """
 
 
 def whole_number(value: Any, name: str, minimum: int = 0) -> int:

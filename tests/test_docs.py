@@ -4,12 +4,19 @@ import doctest
 import re
 import shlex
 
+import numpy as np
 import pytest
 
 import qidjax as qj
 from tests.helpers import ROOT, cli
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (qj, qj.catalog, qj.interop, qj.plot)
+    for name in module.__all__
+    if callable(getattr(module, name))
+}
 BLOCK = re.compile(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
@@ -36,6 +43,21 @@ def test_examples(page, tmp_path, monkeypatch):
                 assert not shown or doctest.OutputChecker().check_output(shown, run.out + run.err, FLAGS), (
                     run.out + run.err
                 )
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    test = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {"qj": qj, "np": np}, name, None, 0)
+    test.examples = [_with_any_module(example) for example in test.examples]
+    failed, attempted = doctest.DocTestRunner(optionflags=FLAGS).run(test)
+    assert attempted and not failed
+
+
+def _with_any_module(example):
+    """The module that defines an exception is private, so the examples leave it out."""
+    example.exc_msg = example.exc_msg and f"...{example.exc_msg}"
+    return example
 
 
 def test_links_lead_somewhere():

@@ -39,10 +39,19 @@ def verify_batch(
     memory_budget: int = DEFAULT_MEMORY_BUDGET,
     screen: bool = False,
 ) -> BatchVerdict:
-    """`verify` for an array of shape (B, K, l, ..., l), or for any iterable of codes and arrays.
+    """`verify` for many codes.
 
-    The work is done in chunks of at most `memory_budget` bytes on each device. `screen=True` rejects dense codes on a
-    cheap lower bound where it can: the verdicts are the same, and `lower_bound` marks the violations that are bounds.
+    Args:
+        codes: an array of shape (B, K, l, ..., l), or any iterable of codes and arrays.
+        channel: any channel.
+        tol: the largest violation that passes, where the verdict is not exact.
+        memory_budget: the most bytes that a chunk takes on each device.
+        screen: reject dense codes on a cheap lower bound where it can. The verdicts are the same, and `lower_bound`
+            marks the violations that are bounds.
+
+    Example:
+        >>> print(qj.verify_batch([qj.load("ruskai-9"), qj.load("leung-4")], qj.Deletion()))
+        2 candidates: 1 correctable, 1 not, 0 malformed
     """
     job = _job(channel, tol, memory_budget, screen)
     if isinstance(codes, np.ndarray | jax.Array) and codes.dtype != object:
@@ -65,9 +74,20 @@ def verify_word_batch(
     tol: float = DEFAULT_TOLERANCE,
     memory_budget: int = DEFAULT_MEMORY_BUDGET,
 ) -> BatchVerdict:
-    """Exact verdicts for word sets given as integer symbols of shape (B, K, M, n); int8 is fastest.
+    """Exact verdicts for many word sets.
 
-    A set with fewer than M words fills the rest with words of -1. `levels` defaults to the largest symbol plus one.
+    Args:
+        words: integer symbols of shape (B, K, M, n); int8 is fastest. A set with fewer than M words fills the rest with
+            words of -1.
+        channel: deletions or insertions.
+        levels: l; by default the largest symbol plus one.
+        tol: for a channel under which the verdict is not exact.
+        memory_budget: the most bytes that a chunk takes on each device.
+
+    Example:
+        >>> words = np.array([[[[0, 0], [1, 1]], [[0, 1], [-1, -1]]]], np.int8)
+        >>> qj.verify_word_batch(words, qj.Deletion()).correctable
+        array([False])
     """
     job = _job(channel, tol, memory_budget)
     require_concrete("verify_word_batch", [] if isinstance(words, list) else words)
@@ -91,10 +111,19 @@ def _largest_symbol(words: Array) -> Array:
 def recovery_batch(
     codes: Any, channel: Channel, *, tol: float = DEFAULT_TOLERANCE, memory_budget: int = DEFAULT_MEMORY_BUDGET
 ) -> Recovery:
-    """The exact decoders of a (B, K, l, ..., l) array, or of codes of one shape, as one Recovery with a batch axis.
+    """The exact decoders of many codes, as one Recovery with a batch axis.
 
     Each has a slot for every Kraus operator and uses the first `rank`. `decode` takes states of shape (B, ...).
-    Beside the decoders themselves, the work takes about `memory_budget` bytes.
+
+    Args:
+        codes: an array of shape (B, K, l, ..., l), or codes of one shape.
+        channel: with one output length.
+        tol: the largest violation that passes.
+        memory_budget: about how many bytes the work takes, beside the decoders themselves.
+
+    Example:
+        >>> qj.recovery_batch([qj.load("hagiwara-nakayama-4")] * 3, qj.Deletion()).rank
+        array([2, 2, 2])
     """
     channel, budget = as_channel(channel), whole_number(memory_budget, "memory_budget", 1)
     if not isinstance(codes, np.ndarray | jax.Array) and isinstance(codes, Iterable):

@@ -31,7 +31,13 @@ _PRIME = 2**61 - 1
 
 @dataclass(frozen=True)
 class Enumeration(PrintsAsText):
-    """The `codes` found among `unions` unions of `orbits` orbits. If `exhaustive`, the class holds no others."""
+    """The `codes` found among `unions` unions of `orbits` orbits. If `exhaustive`, the class holds no others.
+
+    Example:
+        >>> found = qj.enumerate_codes(6, 3, 3, repeat=2)
+        >>> len(found.codes), found.exhaustive
+        (10, True)
+    """
 
     codes: list[WordCode]
     exhaustive: bool
@@ -66,10 +72,21 @@ def enumerate_codes(
     max_codes: int = 1000,
     max_unions: int = 2_000_000,
 ) -> Enumeration:
-    """All single-deletion codes whose sets are unions of at most `max_orbits` orbits (None for any number).
+    """All single-deletion codes whose sets are unions of orbits. Reorderings of the sets are listed once.
 
-    `symmetries` are among "shift" (add 1 to every symbol), "reversal" and "cyclic". With `repeat=r` only words whose
-    symbols come in runs of r are used, and the symmetries move whole runs. Reorderings of the A_i are listed once.
+    Args:
+        length: n, the number of qudits.
+        dimension: K, the number of sets.
+        levels: l, the number of symbols.
+        symmetries: among "shift" (add 1 to every symbol), "reversal" and "cyclic".
+        repeat: use only words whose symbols come in runs of this length; the symmetries then move whole runs.
+        max_orbits: the most orbits in one set, or None for any number.
+        max_codes: stop after this many codes.
+        max_unions: stop after this many unions.
+
+    Example:
+        >>> len(qj.enumerate_codes(5, 3, 3, max_orbits=1).codes)
+        2
     """
     length, dimension = whole_number(length, "length", 1), whole_number(dimension, "dimension", 2)
     levels, repeat = whole_number(levels, "levels", 2), whole_number(repeat, "repeat", 1)

@@ -18,6 +18,13 @@ class BatchVerdict(PrintsAsText):
     """One entry for each candidate. A malformed one is not correctable, has violation NaN, and is a key of `errors`.
 
     `lower_bound` marks the candidates that the screen rejected: their true violation is at least the one given.
+
+    `correctable`, `violation` and `lower_bound` are arrays of shape (B,); `errors` maps a row to its message.
+
+    Example:
+        >>> result = qj.verify_batch([qj.load("ruskai-9"), qj.load("leung-4"), np.ones((2, 2, 2))], qj.Deletion())
+        >>> result.correctable.tolist(), list(result.errors)
+        ([True, False, False], [2])
     """
 
     correctable: np.ndarray

@@ -27,9 +27,15 @@ FAMILIES: dict[str, tuple[Callable[..., Code], str]] = {
 
 
 def load(source: str | os.PathLike[str], levels: int | None = None) -> Code:
-    """A code from the catalog, by name, or from a file ("-" is standard input). The content decides the format.
+    """A code from the catalog or from a file, whose content decides the format. Each codeword is normalised.
 
-    `levels` is that of one qudit, for a file that does not say: flat state vectors are read as qudits of that many.
+    Args:
+        source: a catalog name, a path, or "-" for standard input.
+        levels: those of one qudit, for a file that does not say, such as flat state vectors.
+
+    Example:
+        >>> qj.load("gnu:3,3")
+        SymmetricCode(..., length=9, levels=2, dimension=2)
     """
     levels = None if levels is None else whole_number(levels, "levels", 2)
     if not isinstance(source, str | os.PathLike):
@@ -47,7 +53,12 @@ def load(source: str | os.PathLike[str], levels: int | None = None) -> Code:
 
 
 def names() -> list[str]:
-    """The fixed codes that `load` knows by name. Families take parameters, as in "gnu:15,15"."""
+    """The fixed codes that `load` knows by name. Families take parameters, as in "gnu:15,15".
+
+    Example:
+        >>> qj.catalog.names()[0]
+        'shibayama-6'
+    """
     found = sorted((path.stem for path in _FOUND.glob("found-*")), key=lambda name: re.sub(r"\d+", _padded, name))
     return [*PUBLISHED, *found]
 

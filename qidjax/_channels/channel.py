@@ -21,7 +21,14 @@ from .operators import Operators
 
 
 class Channel(Pytree, ABC):
-    """An error that acts on any number of qudits. Its Kraus operators are fixed once it meets a code or a state."""
+    r"""An error that acts on any number of qudits. Its Kraus operators are fixed once it meets a code or a state.
+
+    It takes $\rho$ to $\sum_a A_a \rho A_a^\dagger$. This base is for type checks, not for subclassing.
+
+    Example:
+        >>> qj.Deletion().then(qj.Insertion()).kraus_operators(length=2, levels=2).shape
+        (16, 4, 4)
+    """
 
     @property
     def _edits_qudits(self) -> bool:

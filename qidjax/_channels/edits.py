@@ -37,10 +37,18 @@ class _Edits(Channel):
 
 
 class Deletion(_Edits):
-    """t qudits are lost at unknown positions.
+    r"""t qudits are lost at unknown positions.
 
-    `weights` is the distribution of the position, uniform by default. For t > 1 it has one entry for each set of t
-    positions, in the order of `itertools.combinations`.
+    For t = 1 the Kraus operators are $\sqrt{w_p} \, D_{p,b}$, where $D_{p,b}$ applies $\langle b|$ to qudit $p$.
+
+    Args:
+        t: how many are lost.
+        weights: the distribution of the position, uniform by default; differentiable. For t > 1 it has one entry for
+            each set of t positions, in the order of `itertools.combinations`.
+
+    Example:
+        >>> bool(qj.verify(qj.load("leung-4"), qj.Deletion(weights=[1, 0, 0, 0])))
+        True
     """
 
     _leaves, _static = ("weights",), ("t",)
@@ -60,10 +68,20 @@ class Deletion(_Edits):
 
 
 class Insertion(_Edits):
-    """t qudits, not entangled with the code, appear at unknown positions.
+    r"""t qudits, not entangled with the code, appear at unknown positions.
 
-    `sigma` is a ket or a density matrix, maximally mixed by default: of dimension l for independent copies, or l^t
-    for a joint state. `weights` is as for `Deletion`, over the n + t positions of the output.
+    For t = 1 and $\sigma = \sum_b s_b |\phi_b\rangle\langle\phi_b|$, the Kraus operators are
+    $\sqrt{w_p s_b} \, I_{p,\phi_b}$.
+
+    Args:
+        t: how many appear.
+        sigma: a ket or a density matrix, maximally mixed by default: of dimension l for independent copies, or l^t for
+            a joint state; differentiable.
+        weights: as for `Deletion`, over the n + t positions of the output.
+
+    Example:
+        >>> bool(qj.verify(qj.load("shibayama-6"), qj.Insertion(sigma=np.diag([1 / 2, 1 / 3, 1 / 6]))))
+        True
     """
 
     _leaves, _static = ("sigma", "weights"), ("t",)
@@ -87,7 +105,17 @@ class Insertion(_Edits):
 
 
 class DeletionRate(Channel):
-    """Each qudit is lost with probability q, so the output length varies."""
+    r"""Each qudit is lost with probability q, so the output length varies.
+
+    It is the mixture of `Deletion(t)` with the probabilities $\binom{n}{t} q^t (1 - q)^{n - t}$.
+
+    Args:
+        q: from 0 to 1; differentiable.
+
+    Example:
+        >>> round(qj.fidelity(qj.load("ruskai-9"), qj.DeletionRate(0.1)), 4)
+        0.9902
+    """
 
     _leaves, _edits_qudits = ("q",), True
 
@@ -112,13 +140,33 @@ def _one_stage(stage: Edit) -> list[Operators]:
 
 
 def delete(state: Any, position: int, phi: Any) -> Array:
-    """D_{p,phi}|state>: contract <phi| with axis `position` of a tensor of shape (l, ..., l)."""
+    r"""The deletion operator $D_{p,\phi}$, which applies $\langle\phi|$ to one qudit.
+
+    Args:
+        state: a tensor of shape (l, ..., l). The result has one axis fewer.
+        position: p, counted from 0.
+        phi: a vector of shape (l,).
+
+    Example:
+        >>> qj.delete([[0.6, 0], [0, 0.8]], position=0, phi=[0, 1])
+        array([0. , 0.8])
+    """
     tensor, vector, position = _operands(state, position, phi, extra_positions=0)
     return place(tensor, vector).fetch(edits.delete, tensor, vector, position=position)
 
 
 def insert(state: Any, position: int, phi: Any) -> Array:
-    """I_{p,phi}|state>: the tensor with |phi> as its new axis `position`."""
+    r"""The insertion operator $I_{p,\phi}$, which adds one qudit in the state $|\phi\rangle$.
+
+    Args:
+        state: a tensor of shape (l, ..., l). The result has one axis more.
+        position: p, the new axis, counted from 0.
+        phi: a vector of shape (l,).
+
+    Example:
+        >>> qj.insert([0.6, 0.8], position=0, phi=[0, 1]).tolist()
+        [[0.0, 0.0], [0.6, 0.8]]
+    """
     tensor, vector, position = _operands(state, position, phi, extra_positions=1)
     return place(tensor, vector).fetch(edits.insert, tensor, vector, position=position)
 

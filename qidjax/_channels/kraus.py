@@ -15,7 +15,15 @@ from .stages import Matrices, Products
 
 
 class Kraus(Channel):
-    """Any complete Kraus set of shape (A, l^n', l^n), square or not."""
+    r"""Any complete Kraus set of shape (A, l^n', l^n), square or not.
+
+    Args:
+        operators: with $\sum_a A_a^\dagger A_a = I$; differentiable.
+
+    Example:
+        >>> bool(qj.verify(qj.load("hagiwara-nakayama-4"), qj.Kraus(qj.Deletion().kraus_operators(4, 2))))
+        True
+    """
 
     _leaves = ("operators",)
 
@@ -36,7 +44,16 @@ class Kraus(Channel):
 
 
 class Local(Channel):
-    """One complete single-qudit Kraus set of shape (A, l, l), on every site."""
+    r"""One complete single-qudit Kraus set of shape (A, l, l), on every site.
+
+    Args:
+        operators: with $\sum_a A_a^\dagger A_a = I$; differentiable.
+
+    Example:
+        >>> flips = qj.Local([0.9**0.5 * np.eye(2), 0.1**0.5 * np.eye(2)[::-1]])
+        >>> round(qj.fidelity(qj.WordCode([["000"], ["111"]]), flips, "optimal"), 6)
+        0.972
+    """
 
     _leaves = ("operators",)
 
@@ -55,7 +72,17 @@ class Local(Channel):
 
 
 class AmplitudeDamping(Channel):
-    """On every site each excitation decays with probability gamma: A_k|m> = sqrt(C(m,k) g^k (1-g)^(m-k)) |m-k>."""
+    r"""Each excitation on each site decays with probability `gamma`.
+
+    On one site, $A_k |m\rangle = \sqrt{\binom{m}{k} \gamma^k (1 - \gamma)^{m-k}} \, |m - k\rangle$.
+
+    Args:
+        gamma: from 0 to 1; differentiable.
+
+    Example:
+        >>> round(qj.fidelity(qj.load("leung-4"), qj.AmplitudeDamping(0.1), "optimal"), 6)
+        0.987517
+    """
 
     _leaves = ("gamma",)
 

@@ -21,7 +21,15 @@ KINDS: dict[str, tuple[type["Code"], type[Representation]]] = {}
 
 
 class Code(Pytree):
-    """K logical states of n qudits with l levels each."""
+    """K logical states of n qudits with l levels each.
+
+    This base is for type checks, not for subclassing.
+
+    Example:
+        >>> code = qj.load("shibayama-6")
+        >>> code.length, code.levels, code.dimension, code.to_dense().codewords.shape
+        (6, 3, 3, (3, 3, 3, 3, 3, 3, 3))
+    """
 
     name: str | None = None
     metadata: Mapping[str, Any] = MappingProxyType({})

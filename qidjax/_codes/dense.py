@@ -67,6 +67,13 @@ class DenseCode(Code, form=Dense):
     """Codewords as an array of shape (K, l, ..., l), taken as they are. Differentiable.
 
     A NumPy array is copied. A JAX array stays on its device, or on several if it is sharded over its leading qudits.
+
+    Args:
+        codewords: real or complex; the first axis after K is the first qudit.
+
+    Example:
+        >>> qj.DenseCode(np.eye(8)[[0, 7]].reshape(2, 2, 2, 2))
+        DenseCode(length=3, levels=2, dimension=2)
     """
 
     _form: Dense

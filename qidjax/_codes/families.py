@@ -29,7 +29,20 @@ def _check_size(length: int, terms: int) -> None:
 
 
 def gnu(g: int, m: int, shift: int = 0, length: int | None = None) -> SymmetricCode:
-    """Ouyang's gnu code on n >= gm + shift qubits. It corrects min(g, m) - 1 deletions."""
+    r"""Ouyang's gnu code on n >= gm + shift qubits. It corrects min(g, m) - 1 deletions.
+
+    Codeword $i$ is proportional to the sum of $\sqrt{\binom{m}{j}} \, |D_{gj + s}\rangle$ over $j \equiv i \pmod 2$.
+
+    Args:
+        g: the gap between weights.
+        m: the number of gaps.
+        shift: s, the least weight.
+        length: n; by default the least that fits.
+
+    Example:
+        >>> qj.max_correctable(qj.catalog.gnu(15, 15))
+        14
+    """
     g, m, shift = whole_number(g, "g", 1), whole_number(m, "m", 1), whole_number(shift, "shift")
     length = g * m + shift if length is None else whole_number(length, "length", g * m + shift)
     _check_size(length, m + 1)
@@ -39,7 +52,18 @@ def gnu(g: int, m: int, shift: int = 0, length: int | None = None) -> SymmetricC
 
 
 def aydin_alekseyev_barg(g: int, m: int, delta: int, epsilon: int = -1) -> SymmetricCode:
-    """Q(g, m, delta, epsilon) on 2gm + delta + 1 qubits. Q(t, ceil(t/2), t, -1) corrects t deletions."""
+    """Q(g, m, delta, epsilon) on 2gm + delta + 1 qubits. Q(t, ceil(t/2), t, -1) corrects t deletions.
+
+    Args:
+        g: the gap between the weights of a codeword.
+        m: one less than the number of terms in a codeword.
+        delta: what is added to the length.
+        epsilon: a sign, 1 or -1.
+
+    Example:
+        >>> qj.max_correctable(qj.catalog.aydin_alekseyev_barg(2, 1, 2))
+        2
+    """
     g, m, delta = whole_number(g, "g", 1), whole_number(m, "m"), whole_number(delta, "delta")
     if epsilon not in (1, -1):
         raise InputError(f"epsilon must be 1 or -1, got {shorten(epsilon)}")
@@ -57,7 +81,15 @@ def aydin_alekseyev_barg(g: int, m: int, delta: int, epsilon: int = -1) -> Symme
 
 
 def hagiwara_nakayama(dimension: int) -> SymmetricCode:
-    """K logical states in 4(K - 1) qubits. It corrects one deletion."""
+    """K logical states in 4(K - 1) qubits. It corrects one deletion.
+
+    Args:
+        dimension: K.
+
+    Example:
+        >>> qj.catalog.hagiwara_nakayama(3).length
+        8
+    """
     length = 4 * (whole_number(dimension, "dimension", 2) - 1)
     _check_size(length, 2 * dimension)
     rows = [dict.fromkeys((2 * i, length - 2 * i), Root(1)) for i in range(dimension)]
@@ -65,7 +97,16 @@ def hagiwara_nakayama(dimension: int) -> SymmetricCode:
 
 
 def ouyang_polynomial(dimension: int, t: int) -> SymmetricCode:
-    """K logical states in (K - 1)(t + 1)^2 qubits, from (1 + x + ... + x^(K-1))^(t+1). It corrects t deletions."""
+    """K logical states in (K - 1)(t + 1)^2 qubits, from (1 + x + ... + x^(K-1))^(t+1). It corrects t deletions.
+
+    Args:
+        dimension: K.
+        t: how many deletions.
+
+    Example:
+        >>> qj.catalog.ouyang_polynomial(3, 2).length
+        18
+    """
     dimension, t = whole_number(dimension, "dimension", 2), whole_number(t, "t", 1)
     length = (dimension - 1) * (t + 1) ** 2
     _check_size(length, (dimension - 1) * (t + 1))
@@ -80,7 +121,16 @@ def ouyang_polynomial(dimension: int, t: int) -> SymmetricCode:
 
 
 def matsumoto_hagiwara(code: Code, t: int) -> WordCode:
-    """Tag each qudit with its position mod t + 1. If `code` corrects t erasures, the result corrects t deletions."""
+    """Tag each qudit with its position mod t + 1. If `code` corrects t erasures, the result corrects t deletions.
+
+    Args:
+        code: of l levels. The result has l (t + 1).
+        t: how many deletions.
+
+    Example:
+        >>> qj.max_correctable(qj.catalog.matsumoto_hagiwara(qj.load("five-qubit"), 2))
+        2
+    """
     words, period = form_of(as_code(code).to_words()), whole_number(t, "t", 1) + 1
     if period * words.levels > MAX_LEVELS:
         raise InputError(f"the tagged code would have more than {MAX_LEVELS} levels")

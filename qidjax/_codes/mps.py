@@ -109,9 +109,19 @@ class Chain(Representation):
 
 
 class MPSCode(Code, form=Chain):
-    """Site p has shape (left, l, right); the first left bond is the logical index and the last right bond is 1.
+    r"""Site p has shape (left, l, right); the first left bond is the logical index and the last right bond is 1.
 
     The arrays are taken as they are, and JAX arrays stay on their device. Differentiable.
+
+    The amplitude of the word $x$ in codeword $i$ is entry $i$ of the product $M_1^{x_1} \cdots M_n^{x_n}$.
+
+    Args:
+        sites: n arrays.
+
+    Example:
+        >>> copy = np.einsum("as,sb->asb", np.eye(2), np.eye(2))
+        >>> qj.MPSCode([copy] * 99 + [np.eye(2)[:, :, None]])
+        MPSCode(length=100, levels=2, dimension=2)
     """
 
     _form: Chain

@@ -244,6 +244,15 @@ class SymmetricCode(Code, form=Symmetric):
 
     A Dicke state is a tuple of symbol counts or, for qubits, a weight. Where all amplitudes are whole numbers,
     fractions or (from a file or the catalog) roots of fractions, verdicts on deletions are exact.
+
+    Args:
+        codewords: K mappings.
+        length: n, the number of qudits.
+        levels: l, the dimension of one qudit.
+
+    Example:
+        >>> print(qj.verify(qj.SymmetricCode([{0: 1, 4: 1}, {2: 1}], length=4), qj.Deletion()))
+        correctable (violation 0, exact)
     """
 
     _form: Symmetric

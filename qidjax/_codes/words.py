@@ -181,6 +181,14 @@ class WordCode(Code, form=Words):
 
     A word is a string of digits, symbols separated by commas above ten levels, or a tuple. Where the amplitudes
     within each codeword are equal, the code is the paper's sets A_i and verdicts are exact.
+
+    Args:
+        codewords: K lists or mappings.
+        levels: l; by default the largest symbol plus one.
+
+    Example:
+        >>> qj.WordCode([["0000", "1111"], {"0011": 1, "1100": -1}])
+        WordCode(length=4, levels=2, dimension=2)
     """
 
     _form: Words

@@ -16,6 +16,11 @@ class SetConditions:
     """`ratio` is the paper's (C1) and `distance` its (C2); true in an `if` when both hold.
 
     `counts[a, b, i, j]` is |Delta_a(A_i) & Delta_b(A_j)|.
+
+    Example:
+        >>> conditions = qj.set_conditions(qj.load("leung-4"), qj.Deletion())
+        >>> conditions.ratio, conditions.counts.shape
+        (False, (8, 8, 2, 2))
     """
 
     ratio: bool
@@ -27,7 +32,19 @@ class SetConditions:
 
 
 def set_conditions(code: Code, channel: Channel) -> SetConditions:
-    """Theorems 5.1 and 5.2 in integers, for deletions or for insertions of standard basis states."""
+    r"""The conditions of Shibayama's Theorems 5.1 and 5.2 on the sets $A_i$, decided in integers.
+
+    The ratio condition asks that $|\Delta_a(A_i) \cap \Delta_b(A_i)| / |A_i|$ is the same for all $i$, and the distance
+    condition that $\Delta_a(A_i) \cap \Delta_b(A_j)$ is empty for $i \ne j$.
+
+    Args:
+        code: sets of words.
+        channel: deletions, or insertions of standard basis states.
+
+    Example:
+        >>> bool(qj.set_conditions(qj.load("shibayama-6"), qj.Insertion()))
+        True
+    """
     form = form_of(as_code(code).to_words())
     if form.sets is None:
         raise InputError("the set conditions need equal amplitudes within each codeword; verify takes any code")

@@ -13,10 +13,17 @@ from .._runtime.memory import require_memory
 
 
 def gram(code: Code, channel: Channel, *, method: str = "fast", merged: bool = False) -> Inexact[Array, "A A K K"]:
-    """G[a, b, i, j] = <i|A_a^† A_b|j>, with the channel's weights, for a = symbol * positions + position.
+    r"""The Gram tensor $G_{abij} = \langle i|A_a^\dagger A_b|j\rangle$, weighted, of shape (A, A, K, K).
 
-    `method="definition"` applies each operator as an einsum at its positions and takes every pair in turn: the slow
-    check on the default. `merged=True` lets a `SymmetricCode` join the operators that act alike on it.
+    Args:
+        code: in any representation.
+        channel: its operators are numbered `a = symbol * positions + position`.
+        method: "fast", or "definition" for the slow check, which applies each operator and takes every pair in turn.
+        merged: let a `SymmetricCode` join the operators that act alike on it.
+
+    Example:
+        >>> qj.gram(qj.load("shibayama-6"), qj.Deletion()).shape
+        (18, 18, 3, 3)
     """
     form, method = form_of(code), one_of(method, "method", ("fast", "definition"))
     groups = errors_on(form, channel) if merged else all_errors_on(form, channel)

@@ -39,7 +39,12 @@ _NEGLIGIBLE = 1e-18
 
 @dataclass(frozen=True)
 class FidelityBounds:
-    """`lower <= F <= upper`. `neglected` is the probability of the output lengths that were left out."""
+    """`lower <= F <= upper`. `neglected` is the probability of the output lengths that were left out.
+
+    Example:
+        >>> round(qj.fidelity_bounds(qj.load("ruskai-9"), qj.DeletionRate(0.1), max_deletions=2).neglected, 4)
+        0.053
+    """
 
     lower: float
     upper: float
@@ -47,7 +52,18 @@ class FidelityBounds:
 
 
 def kl_loss(code: Code, channel: Channel) -> Any:
-    """||G - mu (x) I||^2 for the weighted Gram tensor: zero exactly when the code is correctable."""
+    r"""The loss $\|G - \mu \otimes I\|^2$ of the weighted Gram tensor: zero exactly when the code is correctable.
+
+    Here $\mu_{ab}$ is the mean of $G_{abii}$ over $i$. It works under `jit`, `grad` and `vmap`.
+
+    Args:
+        code: its codewords need not be orthonormal, since their span is what is measured.
+        channel: any channel.
+
+    Example:
+        >>> round(qj.kl_loss(qj.load("leung-4"), qj.Deletion()), 6)
+        0.125
+    """
     return with_one_sided_derivatives(_kl_loss, as_channel(channel), form_of(code))
 
 
@@ -64,10 +80,20 @@ def _kl_loss(channel: Channel, form: Representation) -> Any:
 
 
 def fidelity(code: Code, channel: Channel, recovery: str = "petz", *, max_deletions: int | None = None) -> Any:
-    """The entanglement fidelity after the transpose channel (`"petz"`) or the best recovery (`"optimal"`).
+    r"""The entanglement fidelity $F = K^{-2} \sum_{k,a} |\mathrm{tr}(R_k A_a V)|^2$; $V$ encodes and $R$ recovers.
 
-    Under a deletion rate, lengths beyond `max_deletions` or too large to compute count as zero; a warning then gives
-    the bound, unless `max_deletions` asked for it.
+    It works under `jit`, `grad` and `vmap`. Under a deletion rate, lengths that are too large to compute count as zero,
+    and a warning gives the bound.
+
+    Args:
+        code: its codewords need not be orthonormal, since their span is what is measured.
+        channel: any channel.
+        recovery: "petz" for the transpose channel, or "optimal" for the best recovery.
+        max_deletions: under a deletion rate, count more deletions than this as zero, with no warning.
+
+    Example:
+        >>> round(qj.fidelity(qj.load("five-qubit"), qj.Deletion(), "optimal"), 6)
+        0.881891
     """
     form, method = form_of(code), one_of(recovery, "recovery", ("petz", "optimal"))
     measure = partial(_fidelity, method=method, max_deletions=max_deletions)
@@ -92,7 +118,15 @@ def _fidelity(channel: Channel, form: Representation, method: str, max_deletions
 def fidelity_bounds(
     code: Code, channel: Channel, recovery: str = "petz", *, max_deletions: int | None = None
 ) -> FidelityBounds:
-    """`fidelity` and an upper bound, which covers lengths left out and, for `"optimal"`, every possible recovery."""
+    """`fidelity` and an upper bound, which covers lengths left out and, for `"optimal"`, every possible recovery.
+
+    The arguments are those of `fidelity`.
+
+    Example:
+        >>> bounds = qj.fidelity_bounds(qj.load("five-qubit"), qj.Deletion(), "optimal")
+        >>> round(bounds.lower, 6), round(bounds.upper, 6)
+        (0.881891, 0.881891)
+    """
     form, method = form_of(code), one_of(recovery, "recovery", ("petz", "optimal"))
     require_concrete("fidelity_bounds", code, channel)
     lower = gap = neglected = 0.0

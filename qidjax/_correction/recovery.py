@@ -25,10 +25,18 @@ _DENSE_BASIS_ENTRIES = 2**23
 
 
 class Recovery(Pytree):
-    """A decoder. Outcome k, counted from 0, has the vectors `basis[k, i]` = u_k^i and `probabilities[k]`.
+    r"""A decoder. Outcome k, counted from 0, has the vectors `basis[k, i]` = u_k^i and `probabilities[k]`.
 
     Methods take kets on the output qudits, flat or as tensors, with any leading batch axes. Built under a trace it
     has one slot for each Kraus operator, of which the first `rank` are in use, and cannot refuse: read `violation`.
+
+    Its Kraus operators are $R_k = \sum_i |i\rangle\langle u_k^i|$.
+
+    Example:
+        >>> code = qj.load("shibayama-6")
+        >>> damaged = 3**0.5 * qj.delete(code.to_dense().codewords[1], position=0, phi=[1, 0, 0])
+        >>> qj.recovery(code, qj.Deletion()).decode(damaged).diagonal().real.round(9)
+        array([0., 1., 0.])
     """
 
     _leaves = ("_basis", "coefficients", "transfer", "rank", "violation")
@@ -143,9 +151,19 @@ class Recovery(Pytree):
 
 
 def recovery(code: Code, channel: Channel, method: str = "kl", *, tol: float = DEFAULT_TOLERANCE) -> Recovery:
-    """The decoder of Theorem 3.1, or with `method="petz"` or `"optimal"` an approximate one for any code.
+    r"""A decoder: a measurement whose outcome $k$ has the vectors $u_k^i$, and then a unitary that takes them to
+    $|i\rangle$.
 
-    The exact decoder raises NotCorrectableError, with the witness, for a code that has none.
+    Args:
+        code: with orthonormal codewords.
+        channel: with one output length.
+        method: "kl" for the exact decoder of Shibayama's Theorem 3.1, which raises NotCorrectableError for a code that
+            has none; or "petz" or "optimal" for an approximate one.
+        tol: the largest violation that passes, where the verdict is not exact.
+
+    Example:
+        >>> qj.recovery(qj.load("shibayama-6"), qj.Deletion()).rank
+        9
     """
     form, method = form_of(code), one_of(method, "method", METHODS)
     operators, *others = errors_on(form, channel)

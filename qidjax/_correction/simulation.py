@@ -23,6 +23,10 @@ class Simulation(PrintsAsText):
     """`probabilities[k]` of each outcome, the `decoded` K by K density matrix, and its `fidelity` with the input.
 
     `empty_probability` is that of the empty outcome, and `counts[k]` how many shots gave outcome k, if any were taken.
+
+    Example:
+        >>> qj.simulate(qj.load("shibayama-6"), qj.Deletion(), [0.6, 0.8, 0]).decoded.diagonal().real.round(9)
+        array([0.36, 0.64, 0.  ])
     """
 
     probabilities: np.ndarray
@@ -50,9 +54,21 @@ def simulate(
     recovery: str = "kl",
     tol: float = DEFAULT_TOLERANCE,
 ) -> Simulation:
-    """Run one logical `state` (a ket or a density matrix; the uniform superposition by default) through the decoder.
+    """Run one logical state through the encoding, the channel and the decoder.
 
-    A code that is not correctable raises NotCorrectableError, unless `recovery` is "petz" or "optimal".
+    Args:
+        code: with orthonormal codewords.
+        channel: any channel.
+        state: a ket of shape (K,) or a density matrix of shape (K, K); the uniform superposition by default.
+        shots: how many outcomes to sample.
+        seed: for the shots.
+        recovery: "kl", which raises NotCorrectableError for a code that is not correctable; "petz" or "optimal".
+        tol: the largest violation that passes, where the verdict is not exact.
+
+    Example:
+        >>> run = qj.simulate(qj.load("shibayama-6"), qj.Deletion(), [0.6, 0.8j, 0], shots=1000)
+        >>> round(run.fidelity, 12), int(run.counts.sum())
+        (1.0, 1000)
     """
     form, method, tol = form_of(code), one_of(recovery, "recovery", METHODS), as_tolerance(tol)
     shots, seed = whole_number(shots, "shots"), whole_number(seed, "seed")

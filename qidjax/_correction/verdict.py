@@ -29,6 +29,11 @@ class Verdict(PrintsAsText):
     `violation` is the largest entry of |G - mu (x) I| over the unweighted operators that can occur. `exact` says that
     no floating point decided, so `tolerance` played no part. `theorem` is set when the answer was inferred from
     another channel's Gram tensor, and `note` when there is advice.
+
+    Example:
+        >>> verdict = qj.verify(qj.load("leung-4"), qj.Deletion())
+        >>> verdict.correctable, round(verdict.violation, 9), verdict.exact
+        (False, 0.25, True)
     """
 
     correctable: bool
@@ -54,7 +59,15 @@ class Verdict(PrintsAsText):
 
 
 class NotCorrectableError(ValueError):
-    """An exact decoder was asked for where none exists. `verdict` has the witness."""
+    """An exact decoder was asked for where none exists. `verdict` has the witness.
+
+    Example:
+        >>> try:
+        ...     qj.recovery(qj.load("leung-4"), qj.Deletion())
+        ... except qj.NotCorrectableError as error:
+        ...     print(error.verdict.witness.condition)
+        ratio
+    """
 
     def __init__(self, verdict: Verdict) -> None:
         super().__init__(verdict)
@@ -65,9 +78,16 @@ class NotCorrectableError(ValueError):
 
 
 def verify(code: Code, channel: Channel, *, tol: float = DEFAULT_TOLERANCE) -> Verdict:
-    """Decide the Knill-Laflamme condition <i|A_a^† A_b|j> = mu_ab delta_ij.
+    r"""Decide the Knill-Laflamme condition $\langle i|A_a^\dagger A_b|j\rangle = \mu_{ab} \delta_{ij}$.
 
-    Codewords that are not orthonormal raise InputError, except for sets that share a word, which get a plain no.
+    Args:
+        code: codewords that are not orthonormal raise InputError, except for sets that share a word, which get a no.
+        channel: only which of its operators can occur matters, not how likely they are.
+        tol: the largest violation that passes, where the verdict is not exact.
+
+    Example:
+        >>> print(qj.verify(qj.load("shibayama-6"), qj.Deletion()))
+        correctable (violation 0, exact)
     """
     form, tol = form_of(code), as_tolerance(tol)
     require_concrete("verify", form, as_channel(channel))
@@ -85,7 +105,17 @@ def verify_form(form: Representation, channel: Channel, tol: float, explains: bo
 
 
 def max_correctable(code: Code, kind: str = "deletion", *, tol: float = DEFAULT_TOLERANCE) -> int:
-    """The largest t for which the code corrects t deletions (or, with `kind="insertion"`, t insertions), up to n."""
+    """The largest t, up to n, for which the code corrects t deletions, or t insertions.
+
+    Args:
+        code: with orthonormal codewords.
+        kind: "deletion" or "insertion".
+        tol: the largest violation that passes, where the verdict is not exact.
+
+    Example:
+        >>> qj.max_correctable(qj.load("ruskai-9"))
+        2
+    """
     code = as_code(code)
     channel = {"deletion": Deletion, "insertion": Insertion}[one_of(kind, "kind", ("deletion", "insertion"))]
     for t in range(1, code.length + 1):

@@ -21,6 +21,11 @@ class Witness:
 
     With `condition == "distance"`, `values` holds <i|A_a^† A_b|j> and the zero that it should be. With `"ratio"` it
     holds <i|A_a^† A_b|i> and <j|A_a^† A_b|j>, which should be equal. `errors` is (a, b) and `states` is (i, j).
+
+    Example:
+        >>> witness = qj.verify(qj.load("leung-4"), qj.Deletion()).witness
+        >>> witness.condition, witness.states
+        ('ratio', (0, 1))
     """
 
     condition: str

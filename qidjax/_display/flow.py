@@ -16,7 +16,14 @@ _BAND_HEIGHT = 0.5
 
 
 def decoding(simulation: Simulation) -> "Figure":
-    """The flow of probability from each error, through the outcomes, to the decoded state."""
+    """The flow of probability from each error, through the outcomes, to the decoded state.
+
+    Args:
+        simulation: from `simulate`.
+
+    Example:
+        >>> qj.plot.decoding(qj.simulate(qj.load("hagiwara-nakayama-4"), qj.Deletion())).savefig("flow.png")
+    """
     errors: list[tuple[str, float]] = []
     links, first = [], 0
     for operators, joint in simulation._flows:

@@ -28,7 +28,16 @@ _FAULT = "#d62728"
 
 
 def gram(code: Code, *channels: Channel, tol: float = DEFAULT_TOLERANCE) -> "Figure":
-    """|G| as an AK by AK matrix for each channel, with the entries that break the KL condition marked."""
+    """|G| as an AK by AK matrix for each channel, with the entries that break the KL condition marked.
+
+    Args:
+        code: in any representation.
+        channels: one panel for each.
+        tol: the largest violation that is not marked.
+
+    Example:
+        >>> qj.plot.gram(qj.load("leung-4"), qj.Deletion()).savefig("gram.png")
+    """
     form = form_of(code)
     if not channels:
         raise InputError("give at least one channel to plot")
@@ -80,7 +89,16 @@ def _faulty_entries(judgement: Judgement, operators: Operators, tensor: np.ndarr
 
 
 def fidelity_curves(codes: Sequence[Code], rates: Sequence[float] | None = None, recovery: str = "petz") -> "Figure":
-    """Infidelity against the deletion rate, on logarithmic axes, where a code's slope is its t + 1."""
+    """Infidelity against the deletion rate, on logarithmic axes, where a code's slope is its t + 1.
+
+    Args:
+        codes: one curve for each.
+        rates: where to compute them.
+        recovery: "petz" or "optimal".
+
+    Example:
+        >>> qj.plot.fidelity_curves([qj.load("ruskai-9")], [0.01, 0.1]).savefig("rates.png")
+    """
     points = DEFAULT_RATES if rates is None else np.asarray(rates, float)
     return curves(codes, points, DeletionRate, "deletion rate q", recovery)
 
@@ -116,7 +134,14 @@ def fidelity_bars(names: Sequence[str], fidelities: Sequence[float], title: str)
 
 
 def convergence(result: "SearchResult") -> "Figure":
-    """The loss of each start against its steps."""
+    """The loss of each start against its steps.
+
+    Args:
+        result: from `search`.
+
+    Example:
+        >>> qj.plot.convergence(qj.search(4)).savefig("loss.png")
+    """
     figure = new_figure(6.6, 4.4)
     axes = figure.subplots()
     best = min(range(len(result.history)), key=lambda index: result.history[index][-1], default=None)

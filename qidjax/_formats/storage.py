@@ -62,7 +62,13 @@ def with_levels(code: Code, levels: int | None) -> Code:
 def loads(text: str, levels: int | None = None) -> Code:
     """A code from a string: JSON, sets, kets, LaTeX, stabiliser generators, a table of amplitudes or a printed state.
 
-    `levels` is that of one qudit, where the text does not say. Otherwise the least that fits is taken.
+    Args:
+        text: in any notation that `load` reads.
+        levels: those of one qudit, where the text does not say. By default the least that fits.
+
+    Example:
+        >>> qj.loads("XXXX, ZZZZ")
+        WordCode(length=4, levels=2, dimension=4)
     """
     if not isinstance(text, str):
         raise InputError(f"text must be a string, got {shorten(text)}")
@@ -87,7 +93,18 @@ def loads(text: str, levels: int | None = None) -> Code:
 
 
 def dumps(code: Code, format: str = "json") -> str:
-    """The code as "json", "jsonl" (one line), "text" or "latex". `loads` reads each of them back."""
+    """The code as "json", "jsonl" (one line), "text" or "latex". `loads` reads each of them back.
+
+    Args:
+        code: a dense code or an MPS is written as words.
+        format: one of those four.
+
+    Example:
+        >>> print(qj.dumps(qj.WordCode([["00"], ["11"]]), "text"))
+        # qidjax: {...}
+        A_0 = {00}
+        A_1 = {11}
+    """
     code, format = as_code(code), one_of(format, "format", TEXT_FORMATS)
     if format in ("text", "latex"):
         from .typed_output import code_text
@@ -112,7 +129,18 @@ def format_of(path: str | os.PathLike[str]) -> str:
 
 
 def save(code: Code, path: str | os.PathLike[str], format: str | None = None) -> None:
-    """Write the code atomically, in the format that the name's ending stands for unless `format` says otherwise."""
+    """Write the code, whole or not at all.
+
+    Args:
+        code: in any representation.
+        path: ending in .json, .jsonl, .txt, .tex, .npz or .npy.
+        format: "json", "jsonl", "text", "latex", "npz" or "npy", in place of the one that the ending stands for.
+
+    Example:
+        >>> qj.save(qj.load("ruskai-9"), "code.tex")
+        >>> qj.load("code.tex").length
+        9
+    """
     code = as_code(code)
     if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
         raise InputError(f"path must be the name of a file, got {shorten(path)}")

@@ -17,7 +17,14 @@ Report = Callable[[np.ndarray, float], None]
 
 
 class SearchProgress(NamedTuple):
-    """What `search` tells its callback after each step. `checkpoint()` gives the best code so far, ready to resume."""
+    """What `search` tells its callback after each step. `checkpoint()` gives the best code so far, ready to resume.
+
+    Example:
+        >>> seen = []
+        >>> result = qj.search(4, callback=seen.append)
+        >>> seen[-1].checkpoint().length
+        4
+    """
 
     starts: int
     total_starts: int
@@ -32,6 +39,11 @@ class SearchResult(PrintsAsText):
     `stopped` is "found", "starts", "time" or "interrupt". `history` holds the losses of each refined start.
     `ansatz` and `symmetry` say where the code was found, and `variant` which signs or representation that took.
     `impossible` is the bound that rules out an exact code of these sizes, if there is one.
+
+    Example:
+        >>> result = qj.search(10, 5, ansatz="auto")
+        >>> result.found, result.stopped
+        (True, 'found')
     """
 
     code: Code
@@ -50,10 +62,12 @@ class SearchResult(PrintsAsText):
 
     @property
     def found(self) -> bool:
+        """Whether `verify` passes the code."""
         return self.verdict.correctable
 
     @property
     def violation(self) -> float:
+        """That of the verdict."""
         return self.verdict.violation
 
     def __bool__(self) -> bool:

@@ -51,14 +51,31 @@ def search(
     symmetry: str | None = None,
     recovery: str = "petz",
 ) -> SearchResult:
-    """Look for K = `dimension` codewords on `length` qudits that correct `channel` (one deletion by default).
+    """Look for a code that corrects `channel`, or for the one with the best fidelity. Ctrl-C returns the best so far.
 
-    `objective="fidelity"` looks for the best approximate code, under the "petz" or the "optimal" `recovery`. `ansatz`
-    is "dense", "symmetric", "mps", or "auto" to share the time among the promising ansatzes and symmetries.
-    `symmetry` is "digit-sum", "reversal", "cyclic", "blocks:4,4", "symbol-shift" or "symbol-negation", or several
-    joined by "+"; or for symmetric qubit codes "2T", "2O", "2I" or "dihedral:m". `amplitudes`
-    is "real", "complex" or "both". `start` is refined first and supplies the sizes. `resume` takes the code of an
-    earlier result and goes on after its starts. Ctrl-C and `time_limit` (in seconds) return the best so far.
+    Args:
+        length: n, the number of qudits.
+        dimension: K, 2 by default.
+        levels: l, 2 by default.
+        channel: one deletion by default.
+        seed: the same seed gives the same search on one machine, unless a time limit cuts in.
+        objective: "kl" for an exact code, or "fidelity" for the best approximate one.
+        ansatz: "auto" to share the time among the promising ansatzes and symmetries; "dense", "symmetric" or "mps".
+        amplitudes: "real", "complex" or "both".
+        bond_dimension: for "mps"; 4 by default.
+        starts: how many random starts: by default 256, 32 for fidelity, and 0 after `start`.
+        start: a code that is refined first, and supplies the sizes.
+        resume: the code of an earlier result, to go on after its starts.
+        time_limit: in seconds.
+        tol: the largest violation that counts as found.
+        callback: called with a `SearchProgress` after each step.
+        symmetry: "digit-sum", "reversal", "cyclic", "blocks:4,4", "symbol-shift" or "symbol-negation", or several
+            joined by "+"; or for symmetric qubit codes "2T", "2O", "2I" or "dihedral:m".
+        recovery: "petz" or "optimal", for the fidelity objective.
+
+    Example:
+        >>> qj.search(11, 9, ansatz="auto").found
+        True
     """
     began = time.monotonic()
     channel = Deletion() if channel is None else as_channel(channel)

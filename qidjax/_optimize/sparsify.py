@@ -37,8 +37,19 @@ def sparsify(
 ) -> Code:
     """A code with few terms that also corrects `channel`, with roots of fractions as amplitudes where they fit.
 
-    It rotates every site by one unitary and the logical space by another, then drops small terms and solves again,
-    for up to `time_limit` seconds. `verify` has passed whatever is returned.
+    It rotates every site by one unitary and the logical space by another, then drops small terms and solves again.
+    `verify` has passed whatever is returned.
+
+    Args:
+        code: a correctable code.
+        channel: one deletion by default.
+        seed: another may give fewer terms.
+        time_limit: in seconds.
+        tol: the largest violation that passes.
+
+    Example:
+        >>> qj.verify(qj.sparsify(qj.load("hagiwara-nakayama-4").to_dense().to_symmetric()), qj.Deletion()).exact
+        True
     """
     code, channel = as_code(code), Deletion() if channel is None else as_channel(channel)
     generator, began = np.random.default_rng(whole_number(seed, "seed")), time.monotonic()

@@ -26,6 +26,11 @@ class Bound(PrintsAsText):
     """No code has a K above `dimension`, as is proved by `method`.
 
     That is "singleton", "erasure-lp", "symmetric-lp" or "deletion-sdp". A code of that dimension need not exist.
+
+    Example:
+        >>> found = qj.bound(7)
+        >>> found.dimension, found.method
+        (26, 'erasure-lp')
     """
 
     dimension: int

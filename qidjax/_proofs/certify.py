@@ -26,6 +26,11 @@ class Certificate(PrintsAsText):
     """Whether it is `proved` that an exact code lies within `radius` of the given one, and the `reason`.
 
     The radius is the root of the summed squares of all changes in amplitude. It is infinite if nothing is proved.
+
+    Example:
+        >>> certificate = qj.certify(qj.load("shibayama-6"))
+        >>> certificate.proved, certificate.radius
+        (True, 0.0)
     """
 
     proved: bool

@@ -13,13 +13,24 @@ from .shared import as_code_of_qudits, kraus_from_superoperator, kraus_matrices,
 
 
 def code_to_qiskit(code: Code) -> list[Any]:
-    """The codewords as Statevectors. The word 001 has Qiskit's label 100."""
+    """The codewords as Statevectors. The word 001 has Qiskit's label 100.
+
+    Example:
+        >>> qj.interop.code_to_qiskit(qj.load("shibayama-6"))[0].dims()
+        (3, 3, 3, 3, 3, 3)
+    """
     info = import_extra("qiskit.quantum_info", "qiskit")
     return [info.Statevector(state.T.reshape(-1), dims=state.shape) for state in as_code(code).to_dense().codewords]
 
 
 def code_from_qiskit(states: Any, levels: int | None = None) -> DenseCode:
-    """A code from Statevectors, whose `dims` name the qudits unless `levels` is given."""
+    """A code from Statevectors, whose `dims` name the qudits unless `levels` is given.
+
+    Example:
+        >>> from qiskit.quantum_info import Statevector
+        >>> qj.interop.code_from_qiskit([Statevector.from_label("000"), Statevector.from_label("111")]).length
+        3
+    """
     vectors = listed(states, import_extra("qiskit.quantum_info", "qiskit").Statevector, "Qiskit Statevectors")
     shape = one_shape(vector.dims() for vector in vectors)
     shape = qudit_shape(shape, levels)
@@ -27,7 +38,14 @@ def code_from_qiskit(states: Any, levels: int | None = None) -> DenseCode:
 
 
 def channel_to_qiskit(channel: Channel, length: int, levels: int) -> Any:
-    """The channel on `length` qudits as a `qiskit.quantum_info.Kraus`."""
+    """The channel on `length` qudits as a `qiskit.quantum_info.Kraus`.
+
+    Position p is qubit p, and each qudit has `levels` levels.
+
+    Example:
+        >>> qj.interop.channel_to_qiskit(qj.Deletion(), length=4, levels=2).output_dims()
+        (2, 2, 2)
+    """
     info = import_extra("qiskit.quantum_info", "qiskit")
     operators, out_length = kraus_matrices(channel, length, levels)
     outputs, inputs = (levels,) * out_length or (1,), (levels,) * length
@@ -35,7 +53,13 @@ def channel_to_qiskit(channel: Channel, length: int, levels: int) -> Any:
 
 
 def channel_from_qiskit(channel: Any) -> Kraus:
-    """A channel from anything that Qiskit takes as one: Kraus, Choi, SuperOp, an Operator, a circuit."""
+    """A channel from anything that Qiskit takes as one: Kraus, Choi, SuperOp, an Operator, a circuit.
+
+    Example:
+        >>> from qiskit.quantum_info import Operator
+        >>> qj.interop.channel_from_qiskit(Operator.from_label("XZ")).kraus_operators(2, 2).shape
+        (1, 4, 4)
+    """
     info = import_extra("qiskit.quantum_info", "qiskit")
     try:
         channel = channel if isinstance(channel, info.Kraus) else info.SuperOp(channel)

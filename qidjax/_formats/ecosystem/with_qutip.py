@@ -13,14 +13,27 @@ from .shared import as_code_of_qudits, kraus_from_superoperator, kraus_matrices,
 
 
 def code_to_qutip(code: Code) -> list[Any]:
-    """The codewords as kets."""
+    """The codewords as kets.
+
+    Position p is subsystem p.
+
+    Example:
+        >>> qj.interop.code_to_qutip(qj.load("leung-4"))[0].dims[0]
+        [2, 2, 2, 2]
+    """
     qutip, dense = import_extra("qutip", "qutip"), as_code(code).to_dense()
     dims = [[dense.levels] * dense.length, [1] * dense.length]
     return [qutip.Qobj(state.reshape(-1, 1), dims=dims) for state in np.asarray(dense.codewords)]
 
 
 def code_from_qutip(kets: Any, levels: int | None = None) -> DenseCode:
-    """A code from kets whose `dims` name the qudits, or from flat kets and the `levels` of a qudit."""
+    """A code from kets whose `dims` name the qudits, or from flat kets and the `levels` of a qudit.
+
+    Example:
+        >>> import qutip
+        >>> qj.interop.code_from_qutip([qutip.basis(9, 0), qutip.basis(9, 8)], levels=3).length
+        2
+    """
     states = listed(kets, import_extra("qutip", "qutip").Qobj, "QuTiP kets")
     if not all(state.isket for state in states):
         raise InputError("every codeword must be a ket")
@@ -30,20 +43,40 @@ def code_from_qutip(kets: Any, levels: int | None = None) -> DenseCode:
 
 
 def channel_to_qutip(channel: Channel, length: int, levels: int) -> list[Any]:
-    """The Kraus operators on `length` qudits."""
+    """The Kraus operators on `length` qudits.
+
+    Each is a Qobj of shape (l^n', l^n), for qudits of `levels` levels.
+
+    Example:
+        >>> qj.interop.channel_to_qutip(qj.Deletion(), length=3, levels=2)[0].dims
+        [[2, 2], [2, 2, 2]]
+    """
     qutip = import_extra("qutip", "qutip")
     operators, out_length = kraus_matrices(channel, length, levels)
     return [qutip.Qobj(matrix, dims=[[levels] * out_length or [1], [levels] * length]) for matrix in operators]
 
 
 def channel_to_qutip_super(channel: Channel, length: int, levels: int) -> Any:
-    """The superoperator on `length` qudits."""
+    """The superoperator on `length` qudits.
+
+    It is a Qobj of shape (l^2n', l^2n), for qudits of `levels` levels.
+
+    Example:
+        >>> qj.interop.channel_to_qutip_super(qj.Deletion(), length=3, levels=2).shape
+        (16, 64)
+    """
     # QuTiP 5.3's dense route gets operators that are not square wrong.
     return import_extra("qutip", "qutip").kraus_to_super(channel_to_qutip(channel, length, levels), sparse=True)
 
 
 def channel_from_qutip(channel: Any) -> Kraus:
-    """A channel from a list of Kraus operators, a superoperator in any representation, or a unitary."""
+    """A channel from a list of Kraus operators, a superoperator in any representation, or a unitary.
+
+    Example:
+        >>> import qutip
+        >>> qj.interop.channel_from_qutip(qutip.sigmax()).kraus_operators(1, 2).shape
+        (1, 2, 2)
+    """
     qutip = import_extra("qutip", "qutip")
     if isinstance(channel, qutip.Qobj):
         return Kraus(kraus_from_superoperator(qutip.to_super(channel).full()) if channel.issuper else [channel.full()])
