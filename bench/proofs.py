@@ -2,12 +2,15 @@
 
 import sys
 import time
+from collections.abc import Iterator
 
 import qidjax as qj
 from qidjax._proofs import shipped
 from qidjax._proofs.check import check
 from qidjax._proofs.files import read_proof, write_proof
 from qidjax._proofs.statements import statement
+
+from .timing import Row, require_agreement
 
 # n, l, t and the least K to rule out. Every other size that the checker takes is settled by a linear program.
 PROGRAMS = [(3, 2, 1, 2), (4, 2, 1, 3), (3, 3, 1, 3), (5, 2, 1, 3), (5, 2, 2, 2)]
@@ -30,6 +33,20 @@ def make() -> None:
             if proof:
                 check(proof)
                 write_proof(proof, path)
+
+
+def rows(quick: bool) -> Iterator[Row]:
+    """The codes have no symmetry but their digit sums, which makes their systems of equations large."""
+    for sizes in [(10, 5, 2), (7, 9, 3), (11, 8, 2), (11, 9, 2)][: 1 if quick else None]:
+        code, began = qj.search(*sizes, symmetry="digit-sum", amplitudes="real").code, time.perf_counter()
+        result = qj.certify(code)
+        seconds = time.perf_counter() - began
+        require_agreement(result.reason, result.proved, True)
+        yield Row(f"certify a digit-sum code {sizes}", seconds, " s", at_most=120, note=f"radius {result.radius}")
+    for sizes in [(62, 2, 9, True), (40, 2, 5, False), (5, 2, 1, False)]:
+        began = time.perf_counter()
+        found = qj.bound(*sizes)
+        yield Row(f"bound{sizes}", time.perf_counter() - began, " s", note=f"{found.dimension}, by {found.method}")
 
 
 def check_all() -> None:

@@ -18,8 +18,10 @@ def digit_sum_search(length: int, dimension: int, seed: int) -> np.ndarray:
         sources = np.stack([words.reshape(2**p, 2, -1)[:, symbol].reshape(-1) for p in range(length)])
         tables.append(number[sources[:, is_even[sources[0]]]].T.copy())
     # Adding a gradient back is one sparse product.
-    back = [csr_array((np.ones(own.size), (own.reshape(-1), np.arange(own.size)))) for own in tables]
-    back = [csr_array(own, shape=(is_even.sum(), own.shape[1])) for own in back]
+    back = [
+        csr_array((np.ones(own.size), (own.reshape(-1), np.arange(own.size))), (is_even.sum(), own.size))
+        for own in tables
+    ]
     identity, states = np.eye(dimension), np.arange(dimension)
 
     def loss(vector: np.ndarray) -> tuple[float, np.ndarray]:
