@@ -28,4 +28,6 @@ Path("lines.jsonl").write_text(qj.dumps(qj.load("typed.txt"), "jsonl") * 100)
 assert run("batch", "lines.jsonl", "--out", "rows.jsonl")["correctable"] == 100
 assert run("search", "--length", "4", "--amplitudes", "complex", "--out", "found.json")["found"]
 assert run("search", "--length", "3", "--objective", "fidelity", "--starts", "2")["fidelity"] > 0.75
+assert run("certify", "found-10-8-2", "--out", "proof.json")["proved"] and run("check", "proof.json")["valid"]
+assert [run("bound", "--length", length)["dimension"] for length in ("4", "7")] == [2, 26]
 print("the installed wheel runs")

@@ -273,7 +273,7 @@ class SymmetricCode(Code, form=Symmetric):
 
     @property
     def codewords(self) -> list[dict[Any, complex]]:
-        """Each codeword as `{Dicke state: amplitude}`, with weights as keys for qubits."""
+        """Each codeword as a mapping from Dicke states, which for qubits are weights, to amplitudes."""
         return self._form.listed()
 
 

@@ -225,7 +225,7 @@ class WordCode(Code, form=Words):
 
     @property
     def codewords(self) -> list[dict[str, complex]]:
-        """Each codeword as `{word: amplitude}`."""
+        """Each codeword as a mapping from words to amplitudes."""
         return self._form.listed()
 
     def delta_minus(self, position: int, symbol: int) -> list[set[str]]:

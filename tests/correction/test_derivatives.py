@@ -31,6 +31,7 @@ def check_second_order(value, point, direction, step=1e-3, modes=("forward over 
     assert abs(curvature) > 1e-5
 
 
+@pytest.mark.slow
 def test_the_curvature_in_gamma(x64):
     def value(gamma):
         return qj.fidelity(qj.load("leung-4"), qj.AmplitudeDamping(gamma))
@@ -39,6 +40,7 @@ def test_the_curvature_in_gamma(x64):
 
 
 @MEASURES
+@pytest.mark.slow
 def test_second_derivatives_in_the_codewords(rng, x64, measure):
     modes = ("forward over reverse", "reverse over reverse", "forward over forward")[
         : 3 if measure is qj.fidelity else 1
@@ -48,6 +50,7 @@ def test_second_derivatives_in_the_codewords(rng, x64, measure):
 
 
 @MEASURES
+@pytest.mark.slow
 def test_second_derivatives_where_eigenvalues_coincide_and_vanish(rng, x64, measure):
     # Every eigenvalue comes twice at this exact code, and the five-qubit code has some that stay zero.
     exact = qj.load("hagiwara-nakayama-4").to_symmetric()
@@ -63,6 +66,7 @@ def test_second_derivatives_where_eigenvalues_coincide_and_vanish(rng, x64, meas
     )
 
 
+@pytest.mark.slow
 def test_second_derivatives_of_large_dense_codes_and_chains(rng, x64):
     point, direction = random_codewords(rng, 14, 2, 2, real=True), rng.normal(size=(2,) * 15) / 100
     check_second_order(lambda x: qj.fidelity(qj.DenseCode(x), qj.Deletion()), point, direction, step=1e-2)
@@ -120,6 +124,7 @@ def test_one_sided_slopes(rng, x64, measure, parameter):
     assert jax.jit(jax.grad(value))(0.0) == pytest.approx(expected, abs=2e-5) and abs(expected) > 1e-3
 
 
+@pytest.mark.slow
 def test_along_the_boundary_nothing_is_lost(rng, x64):
     code, ket = qj.DenseCode(random_codewords(rng, 2, 2, 2)), random_ket(rng, 2)
 
@@ -129,6 +134,7 @@ def test_along_the_boundary_nothing_is_lost(rng, x64):
     check_second_order(value, ket, gaussian(rng, 2) / 2)
 
 
+@pytest.mark.slow
 def test_an_infinite_slope_is_infinite(x64):
     bare = qj.WordCode([["0"], ["1"]])
     assert jax.jacfwd(lambda gamma: qj.AmplitudeDamping(gamma).apply_ket([0.6, 0.8])[0, 1])(1.0) == -np.inf

@@ -58,6 +58,7 @@ def test_not_found_reports_verifys_violation_and_claims_nothing():
     assert result.starts == 24 and "does not settle" in str(result)
 
 
+@pytest.mark.slow
 def test_the_best_approximate_codes():
     assert qj.search(3, objective="fidelity").fidelity >= 0.82000
     result = qj.search(4, channel=qj.DeletionRate(0.1), objective="fidelity", starts=8)
