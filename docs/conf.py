@@ -16,6 +16,7 @@ smartquotes = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 html_theme = "furo"
+html_static_path, html_css_files = ["static"], ["math.css"]
 html_math_renderer = "mathml"
 html_show_copyright = html_copy_source = False
 
