@@ -44,7 +44,9 @@ def _variables(stream: BinaryIO) -> dict[str, np.ndarray]:
 
     try:
         with warnings.catch_warnings():
+            # SciPy only warns of an unreadable variable. Either kind of sparse matrix will do here.
             warnings.simplefilter("error")
+            warnings.filterwarnings("ignore", "The default value for .spmatrix")
             size = sum(math.prod(shape) for _, shape, _ in whosmat(stream))
             require_memory(48 * size, "the variables of this file", "save the code alone")
             stream.seek(0)

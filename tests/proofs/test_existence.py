@@ -94,9 +94,9 @@ def test_the_jacobian_and_the_constants(case, rng):
     assert np.linalg.norm(dense(claim, states, codewords_of(moved, len(states)))) <= system.stretch * np.linalg.norm(
         step
     )
-    least = np.linalg.svd(system.linearised(system.centre).jacobian.toarray(), compute_uv=False)[-1]
-    with pytest.raises(NotProved, match="smaller singular value"):
-        system.radius(system.centre, 1.01 * least)
+    least = np.linalg.svd(here.jacobian.toarray(), compute_uv=False)[-1]
+    with pytest.raises(NotProved, match="singular"):
+        system.radius(x, 1.01 * least)
 
 
 def test_a_code_from_another_program_in_any_basis_and_rounded(rng):

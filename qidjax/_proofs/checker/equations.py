@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from ..._errors import TooLargeError
 from .claims import Claim
 
-MAX_OPERATORS = 200
+MAX_OPERATORS, MAX_FORMS = 200, 2500
 
 
 class Pattern(NamedTuple):
@@ -98,8 +98,21 @@ def stacked(parts: list[Forms]) -> Forms:
     return {size: sparse.vstack([part[size] for part in parts], format="csr") for size in parts[0]}
 
 
+def _distinct(forms: Forms) -> Forms:
+    side_by_side = sparse.hstack(list(forms.values()), format="csr")
+    firsts: dict[tuple[bytes, bytes], int] = {}
+    side_by_side.sum_duplicates()
+    for row, own in enumerate(map(slice, side_by_side.indptr, side_by_side.indptr[1:])):
+        firsts.setdefault((side_by_side.indices[own].tobytes(), side_by_side.data[own].tobytes()), row)
+    rows = list(firsts.values())
+    if len(rows) > MAX_FORMS:
+        raise TooLargeError(f"{len(rows):,} conditions between two codewords are too many for exact elimination")
+    return {size: matrix[np.array(rows, int)] for size, matrix in forms.items()}
+
+
 def independent(forms: Forms) -> Forms:
     """Rows of which all the others are rational combinations, found in exact arithmetic."""
+    forms = _distinct(forms)
     together = sparse.vstack(list(forms.values()), format="csr")
     if together.nnz * float(abs(together.data).max(initial=0)) ** 2 > 2**62:
         raise TooLargeError("the coefficients of the equations are too large")
