@@ -19,7 +19,7 @@ def doubles(matrix):
     return np.array([[int(x.p) / int(x.q) for x in row] for row in matrix.tolist()])
 
 
-@pytest.mark.parametrize(("t", "length"), enumerate([4, 7, 13, 18, 26, 32, 43, 51, 64], 1))
+@pytest.mark.parametrize(("t", "length"), list(enumerate([4, 7, 13, 18, 26, 32, 43, 51, 64], 1)))
 def test_the_least_length_that_the_symmetric_program_allows(t, length):
     assert qj.bound(length - 1, t=t, symmetric=True).dimension == 1 < qj.bound(length, t=t, symmetric=True).dimension
 

@@ -26,7 +26,8 @@ def error_products(length: int, levels: int, t: int) -> np.ndarray:
         for symbols in product(range(levels), repeat=t)
     ]
     products = np.array([(first.T @ second).reshape(-1) for first in deletions for second in deletions])
-    return np.asarray(products.T @ products)
+    # Sums of a few thousand zeros and ones are exact in floating point, which multiplies far faster.
+    return np.asarray(products.T.astype(float) @ products.astype(float)).astype(np.int64)
 
 
 def combination(k: int, errors: np.ndarray, duals: list[np.ndarray], multiplier: np.ndarray) -> np.ndarray:
