@@ -28,6 +28,17 @@ class Pytree:
         return rebuilt
 
 
+class Constant(Pytree):
+    """A pytree with no leaves, which passes through a transformation as the same object."""
+
+    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        return [], (self,)
+
+    @classmethod
+    def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
+        return static[0]
+
+
 @dataclass_transform(frozen_default=True, eq_default=False)
 def described(cls: type[Described]) -> type[Described]:
     """A frozen dataclass that is a pytree: its whole numbers are static, and everything else is data."""

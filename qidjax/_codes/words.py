@@ -14,6 +14,7 @@ from .._kernels.arrays import Array
 from .._kernels.batched_words import PADDING
 from .._kernels.residuals import dense_residuals, sparse_residuals
 from .._kernels.words import gram_of_word_images, row_keys
+from .._pytree import Constant
 from .._runtime.memory import require_memory
 from .amplitudes import Root, Rounded, are_equal, as_amplitude, is_zero, normalise, rounded
 from .code import Code
@@ -23,7 +24,9 @@ from .spelling import MAX_LEVELS, read_words, spell, symbol_type
 from .words_exact import with_exact_failures
 
 
-class Words(Representation):
+class Words(Constant, Representation):
+    """Words decide shapes, so under jit the whole code is a constant."""
+
     kind = "words"
 
     def __init__(self, symbols: np.ndarray, terms: Sequence[list[complex] | int], levels: int) -> None:
@@ -43,13 +46,6 @@ class Words(Representation):
     @classmethod
     def converted(cls, other: Representation) -> Self:
         return cls.from_terms(other.terms(), other.levels, other.dimension)
-
-    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
-        return [], (self,)
-
-    @classmethod
-    def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
-        return static[0]
 
     @property
     def length(self) -> int:
@@ -176,7 +172,7 @@ class Words(Representation):
         return np.asarray(counts / np.sqrt(sizes[rows] * sizes[columns]) * (phase[rows].conj() * phase[columns]))
 
 
-class WordCode(Code, form=Words):
+class WordCode(Constant, Code, form=Words):
     """Each codeword is a list of words, or `{word: amplitude}`, and is normalised here.
 
     A word is a string of digits, symbols separated by commas above ten levels, or a tuple. Where the amplitudes
@@ -214,14 +210,6 @@ class WordCode(Code, form=Words):
         symbols, levels = read_words(words, levels, lambda word: f"codeword {owners[word]}")
         _refuse_repeats(symbols, owners, levels)
         self._hold(Words(symbols, terms, levels))
-
-    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
-        # Words decide shapes, so under jit the whole code is a constant.
-        return [], (self,)
-
-    @classmethod
-    def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
-        return static[0]
 
     @property
     def codewords(self) -> list[dict[str, complex]]:

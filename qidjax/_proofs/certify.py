@@ -1,6 +1,7 @@
 """Proving that an exact code lies close to a numerical one."""
 
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -128,8 +129,9 @@ def _by_roots(claim: Claim, states: np.ndarray, codewords: np.ndarray) -> Certif
     rows, centre = [], np.zeros(codewords.shape)
     for own, exact in zip(codewords, centre, strict=True):
         terms, largest = np.flatnonzero(abs(own) > 1e-6), own[abs(own).argmax()]
-        roots = [nearest_root(value) for value in (own[terms[:5000]] * abs(largest) / largest).tolist()]
-        if len(roots) < len(terms) or not all(isinstance(root, Root) for root in roots):
+        nearest = map(nearest_root, (own[terms[:5000]] * abs(largest) / largest).tolist())
+        roots = list(takewhile(lambda root: isinstance(root, Root), nearest))
+        if len(roots) < len(terms):
             return None
         rows.append(dict(zip(map(tuple, states[terms].tolist()), roots, strict=True)))
         exact[terms] = np.real(roots) / np.linalg.norm(roots)

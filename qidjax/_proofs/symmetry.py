@@ -45,7 +45,7 @@ class Part(NamedTuple):
 
 def candidate_maps(claim: Claim, states: np.ndarray) -> list[Map]:
     """Permutations of the positions and of the symbols, then the same with conjugation and phases."""
-    n, symbols, none = claim.length, np.arange(claim.levels), np.zeros(len(states), int)
+    n, symbols = claim.length, np.arange(claim.levels)
     relabellings = [np.roll(symbols, 1), -symbols % claim.levels]
     if claim.symmetric:
         images, weights = [states[:, own] for own in relabellings], states @ symbols
@@ -57,10 +57,7 @@ def candidate_maps(claim: Claim, states: np.ndarray) -> list[Map]:
     moves = [own for image in images if ((own := find_rows(states, image)) >= 0).all() and (own < len(states)).all()]
     unitary = [Map(own, k * weights) for own in moves for k in (range(4) if claim.symmetric else [0])]
     others = [Map(own, k * weights, True) for own in (np.arange(len(states)), *moves[:2]) for k in range(4)]
-    return [own for own in unitary if (own.targets != np.arange(len(states))).any()] + [
-        Map(others[0].targets, none, True),
-        *others[1:],
-    ]
+    return [own for own in unitary if (own.targets != np.arange(len(states))).any()] + others
 
 
 def on_disjoint_supports(codewords: np.ndarray, tol: float) -> list[Part]:

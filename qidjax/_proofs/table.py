@@ -11,7 +11,6 @@ from . import shipped
 from .bound import bound
 
 _STATUSES = ("numerical", "published", "proved")
-_LONGEST_BY_DEFAULT = 100
 
 
 class Known(NamedTuple):
@@ -38,7 +37,7 @@ def table(levels: int, t: int, max_length: int | None = None) -> list[Row]:
     known = list(_in_the_catalog(levels, t))
     if max_length is None:
         own = [entry.length for entry, is_of_these_sizes in known if is_of_these_sizes]
-        max_length = max([min(max(own, default=0), _LONGEST_BY_DEFAULT), 2 * t + 6])
+        max_length = max([*own, 2 * t + 6])
     codes = [entry for entry, _ in known] + list(_in_the_literature(levels, t, max_length))
     rows = []
     for length in range(2 * t + 1, whole_number(max_length, "max-length", 2 * t + 1) + 1):

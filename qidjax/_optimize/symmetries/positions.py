@@ -1,22 +1,27 @@
 """`reversal`, `cyclic` and `blocks:a,b,...`: codewords that a permutation of the qudits leaves alone, up to a sign."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
 
 from ..._errors import InputError
-from .spaces import Rule, Space
+from .spaces import Rule, Space, signed_rules
 
 
 def reversal(space: Space, numbers: list[int]) -> Iterator[Rule]:
-    return _signed("reversal", space, list(reversed(range(space.ansatz.length))), numbers, (1, -1))
+    return signed_rules(
+        "reversal", partial(_moved, space, list(reversed(range(space.ansatz.length)))), numbers, (1, -1)
+    )
 
 
 def cyclic(space: Space, numbers: list[int]) -> Iterator[Rule]:
     """The overlap of two deletions then depends only on their distance."""
     length = space.ansatz.length
-    return _signed("cyclic", space, [*range(1, length), 0], numbers, (1,) if length % 2 else (1, -1))
+    return signed_rules(
+        "cyclic", partial(_moved, space, [*range(1, length), 0]), numbers, (1,) if length % 2 else (1, -1)
+    )
 
 
 def blocks(space: Space, numbers: list[int]) -> Iterator[Rule]:
@@ -27,13 +32,6 @@ def blocks(space: Space, numbers: list[int]) -> Iterator[Rule]:
     inside = sorted(set(range(1, length)) - set(accumulate(numbers)))
     swaps = ([*range(p - 1), p, p - 1, *range(p + 1, length)] for p in inside)
     yield Rule(f"blocks {','.join(map(str, numbers))}", permutations=tuple((_moved(space, own), 1) for own in swaps))
-
-
-def _signed(name: str, space: Space, order: list[int], numbers: list[int], signs: tuple[int, ...]) -> Iterator[Rule]:
-    if numbers:
-        raise InputError(f"{name} takes no numbers")
-    image = _moved(space, order)
-    return (Rule(f"{name} {'+-'[sign < 0]}", permutations=((image, sign),)) for sign in signs)
 
 
 def _moved(space: Space, order: list[int]) -> np.ndarray:

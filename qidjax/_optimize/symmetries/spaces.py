@@ -1,6 +1,7 @@
 """What every symmetry is built on: the states that a code is written in, and the two ways to restrict them."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._channels.operators import Operators
 from ..._codes.code import Code
+from ..._errors import InputError
 from ..._runtime.memory import require_memory
 from ..ansatz import Ansatz
 from ..quadratic import System, independent_rows
@@ -61,6 +63,16 @@ class Rule(NamedTuple):
     label: str
     allowed: Bool[np.ndarray, " state"] | None = None
     permutations: tuple[tuple[Int[np.ndarray, " state"], int], ...] = ()
+
+
+def signed_rules(
+    name: str, image_of_states: Callable[[], np.ndarray], numbers: list[int], signs: tuple[int, ...]
+) -> Iterator[Rule]:
+    """One rule for each sign with which a permutation of the states may leave a codeword alone."""
+    if numbers:
+        raise InputError(f"{name} takes no numbers")
+    image = image_of_states()
+    return (Rule(f"{name} {'+-'[sign < 0]}", permutations=((image, sign),)) for sign in signs)
 
 
 def invariant_basis(states: int, rules: tuple[Rule, ...]) -> Any:
