@@ -1,5 +1,6 @@
 """The qidjax command: one module for each subcommand, which parses, calls the library and prints."""
 
+import gc
 import io
 import os
 import sys
@@ -68,6 +69,9 @@ def _overview(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        # The process is ours. Searching JAX's modules for garbage takes half a second, most of it at the exit.
+        gc.freeze()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

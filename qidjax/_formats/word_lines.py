@@ -6,9 +6,10 @@ A line is taken only if the full reader is certain to read the same code from it
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
+from itertools import cycle
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
@@ -38,14 +39,24 @@ class WordLines(NamedTuple):
     names: dict[int, str]
 
 
+class _Alike(NamedTuple):
+    """Lines with the same keys, and a document for each or one for all. `arrays` are positions and their words."""
+
+    rows: Int[np.ndarray, " line"]
+    documents: list[Any]
+    keys: tuple[str, ...]
+    arrays: Iterable[tuple[np.ndarray, np.ndarray]]
+
+
 def read_word_lines(lines: list[bytes]) -> WordLines:
     parts: dict[tuple[int, ...], list[WordStack]] = defaultdict(list)
     names: dict[int, str] = {}
-    for rows, documents, keys in _decoded(lines):
-        sizes = {key: _sizes(documents, key) for key in ("levels", "length") if key in keys}
+    for rows, documents, keys, arrays in _like_the_first(lines) or _by_keys(lines):
+        stated = [key for key in ("levels", "length") if key in keys]
+        sizes = {key: np.broadcast_to(_sizes(documents, key), rows.shape) for key in stated}
         if "name" in keys:
-            names.update(zip(rows.tolist(), map(attrgetter("name"), documents), strict=True))
-        for own, words in _word_arrays(list(map(attrgetter("codewords"), documents))):
+            names.update(zip(rows.tolist(), cycle(map(attrgetter("name"), documents)), strict=False))
+        for own, words in arrays:
             levels = (
                 sizes["levels"][own] if "levels" in sizes else words.reshape(len(words), -1).max(axis=1).clip(1) + 1
             )
@@ -60,7 +71,29 @@ def read_word_lines(lines: list[bytes]) -> WordLines:
     return WordLines([_joined(own) for own in parts.values()], names)
 
 
-def _decoded(lines: list[bytes]) -> Iterator[tuple[np.ndarray, list[Any], tuple[str, ...]]]:
+def _like_the_first(lines: list[bytes]) -> list[_Alike]:
+    """All lines at once, if they differ only in the symbols of their words. Then only the first needs parsing."""
+    if len(set(map(len, lines))) != 1:
+        return []
+    first = next(_by_keys(lines[:1]), None)
+    if first is None or not first.documents:
+        return []
+    sets = bytes(first.documents[0].codewords)
+    places, start = _layout(sets.translate(_AS_ZEROS)), lines[0].find(sets)
+    if places is None or lines[0].rfind(sets) != start:
+        return []
+    grid = np.frombuffer(b"".join(lines), np.uint8).reshape(len(lines), -1)
+    lowest, slack = grid[0].copy(), np.zeros_like(grid[0])
+    lowest[start + places[places >= 0]], slack[start + places[places >= 0]] = ord("0"), 9
+    # A byte below the lowest wraps round to a large one.
+    excess = grid - lowest
+    if (excess > slack).any():
+        return []
+    rows, words = np.arange(len(lines)), excess.view(np.int8).take(start + places, 1)
+    return [first._replace(rows=rows, arrays=[(rows, _padded(words, places))])]
+
+
+def _by_keys(lines: list[bytes]) -> Iterator[_Alike]:
     """The lines that have the same keys as the first, then those like the first of the rest, and so on."""
     rows = np.arange(len(lines))
     for _ in range(_MOST_KEY_SETS):
@@ -76,7 +109,8 @@ def _decoded(lines: list[bytes]) -> Iterator[tuple[np.ndarray, list[Any], tuple[
             documents = [_attempted(decode, line) for line in lines]
             is_read = np.array([document is not None for document in documents])
         is_taken = is_read & _has_no_repeats(lines, is_read, len(keys))
-        yield rows[is_taken], documents if is_taken.all() else [documents[k] for k in np.flatnonzero(is_taken)], keys
+        taken = documents if is_taken.all() else [documents[k] for k in np.flatnonzero(is_taken)]
+        yield _Alike(rows[is_taken], taken, keys, _word_arrays(list(map(attrgetter("codewords"), taken))))
         rows, lines = rows[~is_read], [lines[k] for k in np.flatnonzero(~is_read)]
 
 

@@ -18,6 +18,7 @@ from .gram import kl_residual
 # The images of the codes that one NumPy call takes fit a cache.
 _STEP_BYTES = 2**21
 _MOST_STATES_IN_TURN = 4
+_CACHE_LINE = 8
 
 
 def packed_grams(states: Inexact[Array, "B K word"], table: Int[np.ndarray, "A out"]) -> Float[Array, "A K A K B"]:
@@ -34,8 +35,12 @@ def _packed_by_blas(states: Inexact[np.ndarray, "B K word"], table: Int[np.ndarr
     # With the logical index innermost, the gather moves K entries at a time.
     planes, images = np.empty((len(parts), step, words, dimension)), aligned_empty((len(parts), step, out, side))
     gathered, real, rows = images.reshape(*images.shape[:3], -1, dimension), images[0], images[0].swapaxes(1, 2)
-    square, mixed, packed = np.empty((step, side, side)), np.empty((step, side, side)), np.empty((side**2, batch))
-    # BLAS's triangular product packs its operand, which on small matrices costs more than it saves.
+    # The result is turned at the end of a step, and rows of a power of two would all share one place in the cache.
+    flat, flat_mixed = aligned_empty((2, step, side**2 + _CACHE_LINE))
+    square, mixed = (own[:, : side**2].reshape(step, side, side) for own in (flat, flat_mixed))
+    flat[:, side**2 :], flat_mixed[:, side**2 :], packed = 0, 0, np.empty((side**2, batch))
+    # BLAS's triangular product packs its operand, which on small matrices costs more than it saves. NumPy
+    # chooses it for any product of a matrix with its own transpose, so the lower half takes one row more.
     half = side // 2 if side**2 * out <= 2 * UNPACKED_PRODUCTS else side
     for start in (*range(0, batch - step, step), batch - step):
         for plane, part in zip(planes, parts, strict=True):
@@ -47,12 +52,12 @@ def _packed_by_blas(states: Inexact[np.ndarray, "B K word"], table: Int[np.ndarr
             real += images[1]
         np.matmul(rows[:, :half], real, square[:, :half])
         if half < side:
-            np.matmul(rows[:, half:], real[:, :, half:], square[:, half:, half:])
+            np.matmul(rows[:, half - 1 :], real[:, :, half:], square[:, half - 1 :, half:])
             square[:, half:, :half] = square[:, :half, half:].swapaxes(1, 2)
         if len(parts) > 1:
-            square -= mixed
-            square -= mixed
-        packed[:, start : start + step] = square.reshape(step, -1).T
+            flat -= flat_mixed
+            flat -= flat_mixed
+        packed[:, start : start + step] = flat[:, : side**2].T
     return packed
 
 

@@ -20,7 +20,7 @@ from .threads import blas_strip_rows, cores, in_threads
 _STRIP_WIDTH, _BLAS_WIDTH, _XLA_CPU_WIDTH = 600, 1500, 2048
 # An accelerator wants a few large products rather than many that fit a cache.
 _ACCELERATOR_BLOCK_ENTRIES = 2**23
-_STEP_BYTES = 2_200_000
+_STEP_BYTES = 3_600_000
 _STEPS_IN_A_SHARE = 256
 _WORTH_A_THREAD = 2**26
 
@@ -63,7 +63,7 @@ def _on_host(codewords: np.ndarray, layout: Layout) -> np.ndarray:
     workers = min(cores(), layout.distinct_rows**2 * layout.width * layout.blocks // _WORTH_A_THREAD + 1)
     block_bytes = 8 * ((1 + is_complex) * layout.distinct_rows * layout.width + layout.side**2 // 2)
     batch = 1
-    while batch * layout.levels <= min(_STEP_BYTES * 1.2 / block_bytes, layout.blocks / (2 * workers)):
+    while batch * layout.levels <= min(_STEP_BYTES / block_bytes, layout.blocks / (2 * workers)):
         batch *= layout.levels
     steps = layout.blocks // batch
     count = min(workers * math.ceil(steps / (workers * _STEPS_IN_A_SHARE)), steps)

@@ -1,6 +1,7 @@
 """The bulk reader of JSON Lines against the full reader."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -65,6 +66,29 @@ def test_a_line_is_read_as_the_full_reader_would_or_left_to_it(line):
         rows = set(taken_rows([neighbour.encode(), line.encode(), neighbour.encode()]))
         assert rows == ({0, 1, 2} if line in TAKEN else {0, 2})
     assert list(taken_rows([line.encode()] * 2)) == [0, 1] * (line in TAKEN)
+
+
+@pytest.mark.parametrize(
+    "line", [*TAKEN, '{"name": "[[[0, 1]], [[1, 0]]]", "levels": 4, "codewords": [[[0, 1]], [[1, 0]]]}'], ids=range(5)
+)
+def test_a_line_that_differs_from_the_first_in_one_byte_is_not_taken_for_its_like(line):
+    line, outcomes = line.encode(), set()
+    for at, byte in product(range(len(line)), b'/012:"x'):
+        other = line[:at] + bytes([byte]) + line[at + 1 :]
+        # A space makes the lengths differ, so that every line is parsed.
+        together, apart = (bulk_readings([line + space, other]) for space in (b"", b" "))
+        assert together == apart, other
+        outcomes.add(len(together))
+    assert outcomes == {1, 2}
+
+
+def bulk_readings(lines):
+    stacks, names = read_word_lines(lines)
+    return {
+        row: (own, stack.levels, names.get(row))
+        for stack in stacks
+        for row, own in zip(stack.rows.tolist(), stack.words.tolist(), strict=True)
+    }
 
 
 def test_damaged_lines_get_the_rows_of_the_full_reader(rng, tmp_path, monkeypatch):

@@ -31,9 +31,10 @@ def expected_gram(states, layout):
 
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("layout", LAYOUTS, ids=str)
-def test_blocks_on_blas_equal_kronecker_products(rng, layout, real):
+def test_blocks_on_blas_equal_kronecker_products(rng, layout, real, monkeypatch):
     states = gaussian(rng, layout.dimension, layout.levels**layout.length, real=real)
-    for batch, strip in ((1, None), (layout.blocks, 4), (1, 12)):
+    for batch, strip, together in ((1, None, 1), (layout.blocks, 4, 1), (1, 12, 3), (1, 8, 5)):
+        monkeypatch.setattr(blocks_blas, "_SPREAD_ENTRIES", together * layout.side**2)
         packed = blocks_blas.packed_gram(states, range(layout.blocks), layout, batch, not real, strip)
         found = (packed + packed.T) / 2 + (0 if real else 0.5j * (packed - packed.T))
         np.testing.assert_allclose(as_tensor(found, len(states)), expected_gram(states, layout), atol=1e-11)
