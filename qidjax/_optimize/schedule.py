@@ -98,7 +98,7 @@ def _counting_cost(candidate: Candidate) -> float:
 
 
 def promising_symmetries(space: Space) -> list[tuple[str | None, bool]]:
-    """What `ansatz="auto"` tries, and whether with complex amplitudes. Real ones do as well, except under rotations."""
+    """What `ansatz="auto"` tries, and whether with complex amplitudes. Those can reach a K that is one higher."""
     ansatz = space.ansatz
     if ansatz.kind == "symmetric":
         plain: list[tuple[str | None, bool]] = [(None, False), ("digit-sum", False), (None, True)]
@@ -113,4 +113,7 @@ def promising_symmetries(space: Space) -> list[tuple[str | None, bool]]:
     half, renamings = ansatz.length // 2, ["", "+symbol-shift"] + ["+symbol-negation"] * (ansatz.levels > 2)
     turning = [f"digit-sum+cyclic+reversal{own}" for own in renamings] + ["cyclic+reversal", "digit-sum+cyclic"]
     blocks = [f"digit-sum+blocks:{half},{ansatz.length - half}"] * bool(half)
-    return [(name, False) for name in (*turning, *blocks, "digit-sum+reversal", "digit-sum", None)]
+    swapped = [f"blocks:{half},{half}+reversal"] * (ansatz.length % 2 == 0)
+    real = (*turning, *blocks, "digit-sum+reversal", "digit-sum", None)
+    with_phases = (*turning[:2], "cyclic+reversal", *blocks, *swapped)
+    return [(name, False) for name in real] + [(name, True) for name in with_phases]

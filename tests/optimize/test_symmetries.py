@@ -31,7 +31,9 @@ def test_the_code_has_the_symmetry_that_was_asked_for():
     assert reference.deletion_violation(halves) < 1e-12
 
 
-@pytest.mark.parametrize(("sizes", "t"), [((11, 9, 2), 1), ((6, 5, 3), 1), ((4, 3, 3), 1), ((49, 2, 2), 7)])
+@pytest.mark.parametrize(
+    ("sizes", "t"), [((11, 9, 2), 1), ((8, 5, 2), 1), ((6, 5, 3), 1), ((4, 3, 3), 1), ((49, 2, 2), 7)]
+)
 def test_auto_reaches_the_records_and_says_how(sizes, t):
     result = qj.search(*sizes, qj.Deletion(t), ansatz="auto", seed=5)
     assert result.found and f"ansatz {result.ansatz}" in str(result) and (result.symmetry or "") in str(result)
