@@ -27,9 +27,10 @@ _BASES = {
     "words": "words",
     "dicke": "dicke",
 }
-# A ket |j, m> that no word could be: it has a fraction, a minus sign or a name for m.
+# A ket |j, m> that no word could be: it has a fraction, a minus sign or a name for m, or is |^j_m>.
 _SPIN_KET = re.compile(
     r"\|[^|>,;]*[,;](?:\s*-\s*\d|\s*[mM](?:_\w)?\s*=|[^|>]*(?:/|\\frac|\.5))[^|>,;]*>|\| *\d+/2 *[,;][^|>,;]*>"
+    r"|\| *(?:_[^|>]*\^|\^[^|>]*_)[^|>]*>"
 )
 
 
@@ -89,7 +90,7 @@ def code_from_text(text: str, levels: int | None = None) -> Code:
     if settings.get("K") not in (None, len(codewords)):
         raise InputError(f"the dimension is given as {settings['K']}, but {len(codewords)} codewords follow")
     code = _assembled(codewords, settings["levels"], settings["length"])
-    check_titles(titles, code)
+    check_titles(titles, code, bool(generators))
     remarks = [
         f"line {number} is taken as a title" for number, title in enumerate(titles, 1) if re.search(r"\w", title)
     ]

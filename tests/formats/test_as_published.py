@@ -55,6 +55,7 @@ LEUNG = [
     "|+> = \\sum_{j,k=0}^{1} |jjkk>\n"
     "|-> = \\frac12 \\sum\\limits_{j=0}^1 \\sum_{k\\in\\{0,\\dots,1\\}} (-1)^{j+k} |j,j,k,k>",
     "XXXX\nZZII\nIIZZ",
+    "An XY code\n____\n+ZZ__\n+XXXX\n+__ZZ",
     "A stabiliser code\nS_1 = X_1 X_2 X_3 X_4, S_2 = Z_1 Z_2, S_3 = Z_3Z_4\nX_L = XXII",
     "S = \\langle X^{\\otimes 4}, -YYXX, I \\otimes I \\otimes Z \\otimes Z, +ZZZZ \\rangle",
     "## The code\n\n> > ```\n> > |0> = |0000> + |1111>\n> > |1> = |0011> + |1100>\n> > ```",
@@ -105,8 +106,11 @@ def test_other_spellings(text):
             "three-qutrit-erasure",
         ),
         ("XZZXI\nIXZZX\nXIXZZ\nZXIXZ", "five-qubit"),
+        ("XZZX_\n_XZZX\nX_XZZ\nZX_XZ", "five-qubit"),
+        ("|0> = √3|_{7/2}^{7/2}> + √7|^{7/2}_{-3/2}>\n|1> = √7|_{3/2}^{7/2}> - √3|_{-7/2}^{7/2}>", "aab:2,1,2"),
+        ("|0> = |_{-2}^2> + |^2_2>\n|1> = |_0^2>", "gnu:2,2"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_spins_photons_sums_and_stabilisers(text, name):
     found, expected = qj.loads(text), qj.load(name)
@@ -123,6 +127,10 @@ def test_spins_photons_sums_and_stabilisers(text, name):
         ("|0> = |0000>\n|1> = |{0011}⟩", "line 2: .*permutations"),
         ("|0> = |0000>\n|1> = |\\lbrace 0011 \\rbrace\\rangle", "line 2: .*permutations"),
         ("Ket[0,0,0] + Ket[1,1,1]\n|1> = |010>", "line 1: .* has no label"),
+        *(
+            (f"{first}\nZZIII\nIIZZI", "line 1: .* could be a generator")
+            for first in ("xxxxi", "XXX.X", "XXXX1 first", "Generators XXXXI", "1) -iYXXXI", "first X1X2X3X4")
+        ),
         ("basis = polar\n|0> = |00>", "line 1: basis must be one of"),
         ("ordering = reversed\n|0> = |01>", "line 1: 'ordering' is no setting"),
         ("Qubit order: reversed\n|0> = |01>", "line 1: "),

@@ -98,6 +98,11 @@ def _symbol(piece: str, conventions: Conventions, formula: Formula, largest_inde
 
 def _spin(label: str, conventions: Conventions, formula: Formula) -> Dicke:
     """|j, m> is the Dicke state of 2j qubits with j - m ones."""
+    script = rf"({_SCRIPT}|\w)"
+    if stacked := re.fullmatch(rf"\^{script}_{script}", label):
+        label = f"{stacked[1]},{stacked[2]}"
+    elif stacked := re.fullmatch(rf"_{script}\^{script}", label):
+        label = f"{stacked[2]},{stacked[1]}"
     *spin, m = (formula(re.sub(r"^[A-Za-z](?:_\w)?=", "", piece)) for piece in re.split("[,;]", label))
     j = spin[0] if len(spin) == 1 else None if spin else conventions.spin
     if j is None:

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from ..._codes.code import Code
-from ..._errors import InputError
+from ..._errors import InputError, shorten
 from .notation import BREAK
 from .stabilisers import generators_on
 
@@ -73,9 +73,18 @@ def _is_title(line: str) -> bool:
     return all(_MENTION.match(line, head.start()) for head in _HEAD.finditer(line))
 
 
-def check_titles(titles: list[str], code: Code) -> None:
-    """The last guard against losing a codeword: a title holds nothing that could be one of this code's words."""
+def check_titles(titles: list[str], code: Code, has_generators: bool) -> None:
+    """The last guard against losing part of a code: a title holds nothing that could be a word or generator of it."""
     for line, title in enumerate(titles, 1):
+        for letters in re.findall(r"[\w.]+", title) if has_generators else ():
+            is_string = re.fullmatch(rf"(?i)i?[IXYZ_.1]{{{code.length}}}\.?", letters) and re.search(
+                "(?i)[XYZ]", letters
+            )
+            if is_string or re.fullmatch(r"(?:[XYZ]_?\d+)+\.?", letters):
+                raise InputError(
+                    f"line {line}: {shorten(letters)} could be a generator; write it in the letters I, X, Y and Z "
+                    "on a line of its own, or start a title with #"
+                )
         for digits in re.findall(r"(?<![\w.:/-])[0-9]{2,}(?![\w/-]|\.\d)", title):
             if len(digits) == code.length and int(max(digits)) < code.levels:
                 raise InputError(f"line {line}: {digits} could be a word of the code; start a title with #")

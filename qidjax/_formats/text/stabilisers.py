@@ -47,6 +47,9 @@ def generators_on(text: str, line: int) -> list[Generator] | None:
         if not piece:
             continue
         body, factors, position = piece.lstrip("+-").strip(), [], 0
+        if re.fullmatch(r"[XYZ_]+", body) and body.strip("_"):
+            # As Stim and QuantumClifford print the identity.
+            body = body.replace("_", "I")
         while position < len(body):
             if not (factor := _FACTOR.match(body, position)):
                 return None
