@@ -20,6 +20,7 @@ from .._runtime.memory import format_bytes, require_memory
 from .._runtime.precision import input_rounding
 from .flat import as_a_guess, inferred_shape
 from .json_codes import FORMAT, check_format, dump, header, labelled, parse_json
+from .names import named_codewords
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 LEVELS_FLAG = "--levels {0} (levels={0} in Python)"
@@ -124,7 +125,7 @@ def code_from_arrays(arrays: dict[str, np.ndarray], levels: int | None = None) -
         else:
             code = code_from_flat(array, levels)
     elif len({array.shape for array in arrays.values()}) == 1 and next(iter(arrays.values())).ndim == 1:
-        code = code_from_flat(np.array(list(arrays.values())), levels)
+        code = code_from_flat(np.array(named_arrays(arrays)), levels)
     else:
         raise InputError(f'it must hold one array, or one named "codewords", but holds {shorten(sorted(arrays))}')
     for key in ("levels", "length"):
@@ -133,6 +134,15 @@ def code_from_arrays(arrays: dict[str, np.ndarray], levels: int | None = None) -
                 f"its header gives {key} {shorten(document[key])}, but the arrays have {getattr(code, key)}"
             )
     return labelled(code, document)
+
+
+def named_arrays(arrays: dict[str, np.ndarray]) -> list[np.ndarray]:
+    def joined(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+        if real.shape != imaginary.shape or {real.dtype.kind, imaginary.dtype.kind} - set("biuf"):
+            raise InputError("a real and an imaginary part must be real numbers of one shape")
+        return real + 1j * imaginary
+
+    return named_codewords(list(arrays.values()), list(arrays), joined)
 
 
 def code_from_flat(array: np.ndarray, levels: int | None) -> Code:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -84,7 +85,7 @@ class _Long(float):
 
 def _float(text: str) -> float:
     value = float(text)
-    if text == repr(value) or (len(text) < 15 and value):
+    if text == repr(value) or (len(text) < 15 and abs(value) >= sys.float_info.min):
         return value
     long = _Long(value)
     long.text = text

@@ -1,7 +1,6 @@
 """MATLAB's .mat files: one matrix of codewords, or a vector for each."""
 
 import math
-import re
 import warnings
 from typing import Any, BinaryIO
 
@@ -10,7 +9,7 @@ import numpy as np
 from .._codes.code import Code, with_remarks
 from .._errors import InputError, shorten
 from .._runtime.memory import require_memory
-from .array_files import code_from_flat
+from .array_files import code_from_flat, named_arrays
 
 MAGIC = b"MATLAB"
 
@@ -22,9 +21,7 @@ def code_from_mat(stream: BinaryIO, levels: int | None) -> Code:
     if len(arrays) == 1 and (only := next(iter(arrays.values()))).dtype == object:
         parts = [_dense(cell) for cell in only.reshape(-1)]
     else:
-        parts = [
-            arrays[name] for name in sorted(arrays, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(9), name))
-        ]
+        parts = named_arrays(arrays)
     are_numbers = all(part.dtype.kind in "biufc" and part.ndim == 2 for part in parts)
     if (
         are_numbers

@@ -5,9 +5,10 @@ import re
 
 from .._codes.code import Code, with_remarks
 from .._errors import InputError, shorten
+from .arithmetic import conjugate
 from .assembly import Term
+from .decimals import printed_number
 from .flat import code_from_vectors, holds_columns, inferred_shape
-from .tables import printed_number
 
 _STATEVECTOR = re.compile(r"Statevector\(\s*(?P<data>\[[^\[\]]*\])\s*(?:,\s*dims=\((?P<dims>[\d, ]*)\))?\s*\)")
 _QOBJ = re.compile(
@@ -21,16 +22,16 @@ _ENTRY = re.compile(r"\(?[-+]?[^\s,;()\[\]]+(?: *[-+] *[\d.]+(?:e[-+]?\d+)? *[ji
 
 
 def is_printed(text: str) -> bool:
-    """An array counts only if it has a decimal: whole numbers in brackets may be words."""
-    is_array = re.fullmatch(r"(?:[-+\d\s.,;eji()\[\]]|(?:np\.)?array|dtype=\w+|#[^\n]*+)*+", text)
-    return bool(
-        re.search(r"Statevector\(|Quantum object:", text) or (is_array and "[" in text and re.search(r"\d\.", text))
-    )
+    """Whole numbers in brackets may be words, so an array needs a decimal, its name, or spaces for commas."""
+    text = re.sub(r"[#%][^\n]*", "", text)
+    is_array = re.fullmatch(r"(?:(?<!\w)[A-Za-z]\w{0,30} *=|[-+\d\s.,;eji()\[\]]|(?:np\.)?array|(?<==)\w+)*+", text)
+    has_no_words = re.search(r"\d\.|array|\[ *-?\d +-?\d[ \];]", text)
+    return bool(re.search(r"Statevector\(|Quantum object:", text) or (is_array and "[" in text and has_no_words))
 
 
 def code_from_printed(text: str, levels: int | None) -> Code:
+    text = re.sub(r"[#%][^\n]*", "", text)
     pattern = _STATEVECTOR if "Statevector(" in text else _QOBJ if "Quantum object:" in text else _ARRAY
-    text = re.sub(r"#[^\n]*", "", text)
     vectors: list[list[Term]] = []
     shapes, remarks, position = set(), [], 0
     for found in (*pattern.finditer(text), None):
@@ -38,6 +39,8 @@ def code_from_printed(text: str, levels: int | None) -> Code:
         remarks += _passed_over(text, position, start)
         if found:
             rows, position = _rows(found["data"], text.count("\n", 0, found.start("data")) + 1), found.end()
+            if re.search(r"type ?= ?'?bra", found[0]):
+                rows = [[term._replace(number=conjugate(term.number)) for term in row] for row in rows]
             is_turned = holds_columns(len(rows), len(rows[0]))
             vectors += [list(column) for column in zip(*rows, strict=True)] if is_turned else rows
             named = found.groupdict()

@@ -10,7 +10,7 @@ import numpy as np
 from .._codes.code import Code, as_code
 from .._errors import InputError, TooLargeError, one_of, shorten, whole_number
 from .._runtime.memory import format_bytes
-from . import array_files, json_codes, matlab, printed, tables
+from . import array_files, cells, json_codes, matlab, printed, tables
 from .files import MAX_FILE_BYTES, MAX_TEXT_CHARACTERS, about, decode, opened, read_limited, replacing, tidied
 from .text.notation import without_markdown
 
@@ -50,7 +50,7 @@ def holds_flat_vectors(data: bytes) -> bool:
         text = decode(data)
     except InputError:
         return data.startswith(matlab.MAGIC)
-    return data.startswith(matlab.MAGIC) or printed.is_printed(text) or tables.is_table(text)
+    return data.startswith(matlab.MAGIC) or printed.is_printed(text) or cells.is_table(text)
 
 
 def with_levels(code: Code, levels: int | None) -> Code:
@@ -84,7 +84,7 @@ def loads(text: str, levels: int | None = None) -> Code:
         )
     if not is_short:
         raise TooLargeError(f"a typed code may be {format_bytes(MAX_TEXT_CHARACTERS)} at most; use JSON or .npz")
-    if tables.is_table(text):
+    if cells.is_table(text):
         return tables.code_from_table(text, levels)
     # Importing the parser takes longer than verifying a small code.
     from .typed_codes import code_from_text

@@ -51,8 +51,10 @@ def code_from_text(text: str, levels: int | None = None) -> Code:
     document: dict[str, Any] = parse_json(found[1]) if found else {}
     check_format(document.get("format", FORMAT))
     titles, body = split_titles(plain(without_comments(text)))
+    stated = re.search(r"(?m)^ *(?:n|length) *[=:] *([0-9]{1,4}) *$", body)
+    power = f"⊗{stated[1]}" if stated else r"\g<0>"
     lines = [
-        (line, generators_on(line, number) if len(line) < 10**5 else None)
+        (line, generators_on(re.sub(r"⊗ *n\b", power, line), number) if len(line) < 10**5 else None)
         for number, line in enumerate(body.split("\n"), 1)
     ]
     generators = [generator for _, own in lines for generator in own or ()]
@@ -72,6 +74,11 @@ def code_from_text(text: str, levels: int | None = None) -> Code:
     ]
     for statement in (own for own in statements if own.head not in SETTINGS and own not in states):
         _define(statement, scope)
+    remarks = [
+        f"line {number} is taken as a title" for number, title in enumerate(titles, 1) if re.search(r"\w", title)
+    ]
+    if generators and states and generators[-1].line < states[0].line:
+        remarks, generators = [*remarks, "the generators above the codewords are passed over"], []
     if generators and (states or settings["levels"] not in (None, 2)):
         raise InputError(
             f"line {generators[0].line}: stabiliser generators give a qubit code by themselves, with no codewords"
@@ -91,9 +98,6 @@ def code_from_text(text: str, levels: int | None = None) -> Code:
         raise InputError(f"the dimension is given as {settings['K']}, but {len(codewords)} codewords follow")
     code = _assembled(codewords, settings["levels"], settings["length"])
     check_titles(titles, code, bool(generators))
-    remarks = [
-        f"line {number} is taken as a title" for number, title in enumerate(titles, 1) if re.search(r"\w", title)
-    ]
     remarks += ["logical operators are checked, but do not choose the basis"] * any(
         own.is_logical for own in generators
     )

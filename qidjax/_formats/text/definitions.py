@@ -73,6 +73,9 @@ class States:
             )
         found = [[set_terms(own)] if is_set(own) else list(map(_terms, self._sides(own))) for own in ordered]
         kets.require_same_sites([(ket, own.line) for own in ordered for ket in self.sides.get(own, [])])
+        for own, sides in self.sides.items():
+            if self.scope.has_sited_operators and any(ket.sites[:1] not in ((), (1,), ("A",), ("a",)) for ket in sides):
+                raise InputError(f"line {own.line}: operators such as X_1 count from 1, so the sites of kets must too")
         return found
 
     def _named(self, label: str, even_digits: bool) -> Ket | None:

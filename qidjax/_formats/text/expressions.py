@@ -38,6 +38,7 @@ class Scope:
     conventions: Conventions = Conventions()
     named_ket: Callable[[str, bool], Ket | None] = lambda label, even_digits: None
     adds_repeats: bool = False
+    has_sited_operators: bool = False
     summands: int = 0
     terms: int = 0
 
@@ -95,6 +96,8 @@ class _Evaluator:
         self.text, self.first_line, self.scope, self.indices = text, first_line, scope, indices or {}
         self.largest_index: int | None = None
         self.repeats = 1
+        # The indices that run over words.
+        self.words: dict[str, str] = {}
 
     @property
     def names(self) -> MutableMapping[str, Number]:
@@ -142,6 +145,7 @@ class _Evaluator:
         if name in self.names:
             return self.names[name]
         if letter in "IXYZ" and (not script or script.isdecimal() and len(script) < 6):
+            self.scope.has_sited_operators |= bool(script)
             return paulis.at_site(letter, int(script)) if script else paulis.string(letter)
         word = re.match(r"\w+", self.text[node.meta.start_pos :])
         if word and len(word[0]) > 2 and word[0].isalpha():
@@ -152,6 +156,8 @@ class _Evaluator:
         label = token.strip("|>")
         if sites and re.fullmatch(r"_[{ ]*(L|logical)[} ]*", sites):
             label, sites = f"{label}_L", None
+        if self.words and re.fullmatch(r"[^\W_]*", label.replace(" ", "")):
+            label = "".join(self.words.get(letter, letter) for letter in label)
         ket = self.scope.named_ket(label, False)
         if ket is None:
             if re.search(r"_[{ ]*L", label):
@@ -204,7 +210,8 @@ class _Evaluator:
 
     def _summation(self, node: Tree, depth: int) -> Value:
         *tokens, limits, body = node.children
-        names, values = [symbol_name(str(token)) for token in tokens], self.value(limits, depth + 1)
+        names, words = [symbol_name(str(token)) for token in tokens], _listed_words(limits)
+        values: Any = words or self.value(limits, depth + 1)
         count = len(values) ** min(len(names), 64)
         # Sums within sums multiply, which shows at the first term.
         self.scope.spend(0, count if self.repeats * count <= _MOST_SUMMANDS else self.repeats * count)
@@ -212,20 +219,22 @@ class _Evaluator:
             raise InputError("the range of the sum is empty")
         if "i" in names and re.search(r"π\s*i|i\s*π", self.text):
             raise InputError("i could be the index of the sum or the imaginary unit; name the index otherwise")
-        outer = self.indices, self.largest_index, self.repeats
+        outer = self.indices, self.words, self.largest_index, self.repeats
         self.repeats *= count
-        self.largest_index = max(max(values), self.largest_index or 0)
+        self.largest_index = self.largest_index if words else max(max(values), self.largest_index or 0)
 
         def terms() -> Iterator[Value]:
             for chosen in product(values, repeat=len(names)):
-                self.indices = outer[0] | {
-                    name: arithmetic.exact(k * abs(k)) for name, k in zip(names, chosen, strict=True)
-                }
+                given: dict[str, Any] = dict(zip(names, chosen, strict=True))
+                if words:
+                    self.words = outer[1] | given
+                else:
+                    self.indices = outer[0] | {name: arithmetic.exact(k * abs(k)) for name, k in given.items()}
                 term = self.value(body, depth + 1)
                 yield term._replace(expanded=True) if isinstance(term, Ket) else term
 
         found = self._total(list(terms()), lambda index: node)
-        self.indices, self.largest_index, self.repeats = outer
+        self.indices, self.words, self.largest_index, self.repeats = outer
         return found
 
     def _group(self, node: Tree, inner: Value, sites: Token | None = None) -> Value:
@@ -326,6 +335,13 @@ class _Evaluator:
             [factor for factor in factors if not isinstance(factor.value, Operator)], self.text, has_operators
         ):
             raise InputError(f"line {self.line(doubt[0])}: {doubt[1]}")
+        modes = [own.value.label or "" for own in factors if isinstance(own.value, Ket)]
+        if (
+            self.scope.conventions.basis == "fock"
+            and len(modes) > 1
+            and any(re.fullmatch(r"\d\d+", own) for own in modes)
+        ):
+            raise InputError("a ket of several digits could be one mode or several; write one ket with commas")
         size = math.prod(len(own.value.terms) for own in factors if isinstance(own.value, Ket))
         kets.check_size(size, 1)
         self.scope.spend(size)
@@ -358,6 +374,18 @@ class _Evaluator:
         if isinstance(first, Ket):
             return kets.tensor(first, second) if isinstance(second, Ket) else kets.scaled(first, second)
         return kets.scaled(second, first) if isinstance(second, Ket) else arithmetic.times(first, second)
+
+
+def _listed_words(limits: Any) -> list[str]:
+    """The entries of a range such as {000, 011}, whose leading zeros show that they are words."""
+    entries = [
+        str(own.children[0]) if limits.data == "listing" and own.data == "number" else "" for own in limits.children
+    ]
+    if not any(re.fullmatch(r"0[0-9]+", entry) for entry in entries):
+        return []
+    if not all(entry.isdecimal() and len(entry) == len(entries[0]) for entry in entries):
+        raise InputError("the words in the range of a sum must have one length")
+    return list(dict.fromkeys(entries))
 
 
 def _is_letter_i(node: Any) -> bool:

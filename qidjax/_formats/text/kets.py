@@ -52,7 +52,9 @@ def _in_order_of_sites(ket: Ket) -> Ket:
 def require_same_sites(kets: list[tuple[Ket, int]]) -> None:
     named = [(ket.sites, line) for ket, line in kets if ket.sites]
     for sites, line in named:
-        if sites != named[0][0] or isinstance(sites[0], int) and sites != tuple(range(sites[0], sites[0] + len(sites))):
+        # Letters with gaps are more likely a word, as in |0011>_{perm}.
+        places = [site if isinstance(site, int) else ord(site) for site in sites]
+        if sites != named[0][0] or places[-1] - places[0] != len(places) - 1:
             raise InputError(
                 f"line {line}: every codeword must have the same sites, with no gap; here they are {shorten(sites)}"
             )

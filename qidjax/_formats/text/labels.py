@@ -51,8 +51,15 @@ def read_ket(label: str, line: int, conventions: Conventions, formula: Formula, 
     if re.fullmatch(r"[01+-]+|[01+-](,[01+-])+", plain) and largest_index is None or re.fullmatch("[-+]+", plain):
         return _in_x_basis(plain.replace(",", ""), line)
     if not re.search(r"[^\W\d]", plain) or "^" in plain or "_" in plain:
-        raise InputError(f"{shorten(f'|{label}>')} is neither a word of digits nor a Dicke state such as |D^7_2>")
-    pieces = compact.split(",") if re.search(r"[-+,⊕(]|mod", compact) else list(plain)
+        advice = "; for a spin, write spin = j above it" * bool(re.search(r"^-|/", plain))
+        raise InputError(
+            f"{shorten(f'|{label}>')} is neither a word of digits nor a Dicke state such as |D^7_2>{advice}"
+        )
+    if re.fullmatch(r"[2-9][^\W\d]", plain):
+        raise InputError(
+            f"|{plain}> could be two symbols or a product; write |{plain[0]},{plain[1]}> or |{plain[0]}*{plain[1]}>"
+        )
+    pieces = compact.split(",") if re.search(r"[-+,⊕(*·]|mod", compact) else list(plain)
     symbols = [_symbol(piece, conventions, formula, largest_index) for piece in pieces]
     if max(symbols) > 9 and not conventions.has_commas:
         raise InputError(f"{shorten(f'|{label}>')} has the symbol {max(symbols)}; above 10 levels, write levels = ...")

@@ -30,6 +30,11 @@ _HEAD = re.compile(
     rf"|[A-Za-z]\w{{1,20}}(?= *=)))\s*+[=:]"
 )
 _MENTION = re.compile(r"[a-zKN] *= *[1-9][0-9]{0,2}(?![0-9/]|\.\d)|\w+: *[A-Za-z]{3}")
+# These look like settings, and change nothing.
+_HARMLESS = re.compile(
+    r"(?i)[a-z ]*\b(?:basis|spin) *:|[a-z ]+ basis *: *(?:qu[bd]its|qutrits)"
+    r"|[a-z ]*order(?:ing)? *: *(?:lexicographic|standard)"
+)
 _FILLER = re.compile(r"(?:[\s,;.]|\b(?:dna|erehw|htiw)\b)*+")
 _SCALE = re.compile(r"(?:[0-9√/*·.{}() ]|\\?[sS]qrt|\\frac|[\[\]])*[0-9)}\]][ *·]*")
 EQUATION_NUMBER = re.compile(r"(?<=[>)}\]\d])[,.;]?[ \t]+\([0-9]{1,3}(?:\.[0-9]{1,3})?[a-z]?\)[ \t]*(?=\n|\Z)")
@@ -63,9 +68,11 @@ def split_titles(text: str) -> tuple[list[str], str]:
 def _is_title(line: str) -> bool:
     """Prose, with nothing in it that could be a piece of the code. Sizes such as "n = 6" may be mentioned."""
     words = re.sub(r"\\[A-Za-z]+|sqrt|exp|cos|sin|where|with|and", "", line)
+    if _HARMLESS.fullmatch(line.strip()):
+        return True
     if not re.search(r"[^\W\d_]{3}|^[-=*_ ]{3,}$", words) or _HEAD.match(line.strip()):
         return False
-    if re.search(r"\|[^|]*>|\{[\s\"(]*\d+[\s\",]+\d|D[\^_]|=\s*$|∑|⊗|\b[Kk]et *[\[({]", line):
+    if re.search(r"\|[^|]*>|\{[\s\"(]*\d+[\s\",]+\d|D[\^_]|=\s*$|∑ *[_^]|⊗|\b[Kk]et *[\[({][\s\"{]*[^A-Za-z\s]", line):
         return False
     # Generators, and words that say how kets are to be read.
     if generators_on(line, 0) or re.search(r"(?i)\b(?:basis|order(?:ing)?|convention|endian\w*|modes)\s*[:=]", line):

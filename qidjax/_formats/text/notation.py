@@ -119,6 +119,11 @@ def _from_mathematica(text: str) -> str:
         return text
     text = re.sub(r"(?s)\(\*.*?(?:\*\)|\Z)", lambda found: " " + "\n" * found[0].count("\n"), text)
     text = re.sub(r"Ket *\[([^\[\]]*)\]", lambda found: "|" + re.sub('[{}"]', "", found[1]) + ">", text)
+    text = re.sub(r"(?:Out|In)\[\d+\] *:?=", "", text.replace("\\[Pi]", " Pi "))
+    if listed := re.fullmatch(r"(\s*)\{([^{}=]*)\}[\s;]*", text):
+        # A list of codewords: each gets a label, since one may take several lines.
+        entries = re.split(r",(?![^|>]*>|[^\[\]]*\])", listed[2])
+        text = listed[1] + BREAK.join(f"|{k}_L> = {entry}" for k, entry in enumerate(entries))
     return re.sub(r"\b(?:Pi|E)\b|\*\^", lambda found: {"Pi": "π", "E": "e", "*^": "e"}[found[0]], text)
 
 

@@ -8,7 +8,11 @@ from ..arithmetic import CONSTANTS, MINUS_ONE, ONE, times
 from ..assembly import MAX_SYMBOLS, MAX_TERMS, MAX_TERMS_IN_ALL, Term
 from .notation import BAR, BREAK
 
-_LABEL = re.compile(rf"(?:(?P<logical>{BAR} *\{{? *[XZ]\}}?|[XZ]_?\{{? *L *\}}?)|[A-Za-z]+)(?:_?\{{?\d+\}}?)? *[=:]")
+_INDEX = r"(?:_?\{?\d+\}?)"
+_LABEL = re.compile(
+    rf"(?P<name>{BAR} *\{{? *[XZ]\}}?|[A-Za-z]+(?:[ _]\{{? *[A-Za-z]+ *\}}?)?){_INDEX}? *[=:]|[SgGM]{_INDEX} "
+)
+_NAMES_LOGICAL = re.compile(rf"{BAR}|(?i:bar|log)|^(?:L[XZ]?|[XZ]L)$")
 _FACTOR = re.compile(r"([IXYZ])(?:\^\{?⊗ *(\d{1,4})\}?|_?\{? *(\d{1,4}) *\}?)?[ ⊗*·]*")
 _PHASES = (ONE, CONSTANTS["i"], MINUS_ONE, times(MINUS_ONE, CONSTANTS["i"]))
 
@@ -35,11 +39,14 @@ class Generator(NamedTuple):
     factors: list[tuple[str, int | None]]
     line: int
     is_logical: bool
+    # Its other reading, if it has one.
+    doubt: str
 
 
 def generators_on(text: str, line: int) -> list[Generator] | None:
     """Those on one line of plain notation, or None if it is something else."""
     found = []
+    text = re.sub(r"^\s*(?:[*·]|\d{1,3}[.)]) ", "", text)
     for piece in re.split(rf"[,;{BREAK}]", re.sub(r"\\langle|\\lang|[<>⟨〈\"\[\]]", " ", text)):
         label = _LABEL.match(piece.strip())
         piece = piece.strip()[label.end() if label else 0 :].strip(" .")
@@ -57,11 +64,20 @@ def generators_on(text: str, line: int) -> list[Generator] | None:
             position = factor.end()
         if len(factors) < 2 and all(site is None for _, site in factors):
             return None
-        found.append(Generator(piece.startswith("-"), factors, line, bool(label and label["logical"])))
+        name, doubt = re.sub(r"[ _{}]", "", label and label["name"] or ""), ""
+        if name in ("X", "Z"):
+            doubt = f"{name} could name a generator or a logical operator; write S_1 or {name}_L"
+        elif re.search(r"[IXYZ]{2} +[IXYZ]{2}", body):
+            doubt = "the spaces could separate generators, or qubits of one; write commas, or no spaces"
+        elif re.match(r"\s*- +[IXYZ_]{2}", text):
+            doubt = "the dash could be a bullet or a minus sign; write * for a bullet, or the sign with no space"
+        found.append(Generator(piece.startswith("-"), factors, line, bool(_NAMES_LOGICAL.search(name)), doubt))
     return found or None
 
 
 def codewords_of(generators: list[Generator], length: int | None) -> list[list[Term]]:
+    if doubtful := next((own for own in generators if own.doubt), None):
+        raise InputError(f"line {doubtful.line}: {doubtful.doubt}")
     paulis, length = _paulis(generators, length)
     stabilisers = [(own, pauli) for own, pauli in zip(generators, paulis, strict=True) if not own.is_logical]
     if len(paulis) > 2000:
@@ -126,7 +142,7 @@ def _paulis(generators: list[Generator], length: int | None) -> tuple[list[Pauli
         length = max(sites) + 1 - first if sites else 0
         length = next((len(own.factors) for own in generators if own.factors[0][1] is None), length)
     paulis = []
-    for is_negative, factors, line, _ in generators:
+    for is_negative, factors, line, *_ in generators:
         places = [k if site is None else site - first for k, (_, site) in enumerate(factors)]
         is_string = all(site is None for _, site in factors)
         if len(factors) != length if is_string else any(site is None for _, site in factors) or max(places) >= length:
