@@ -20,17 +20,21 @@ ONE_DELETION = {
     (2, 7): 4, (2, 8): 5, (2, 9): 5, (2, 10): 8, (2, 11): 11, (2, 12): 20, (2, 14): 50, (3, 5): 5,
     (3, 6): 8, (3, 7): 11,
 }  # fmt: skip
-# (n, K, l): the largest K that counting unknowns against equations allows, and the symmetry under which it does.
+# (n, K, l): the largest K that counting unknowns against equations allows, or one past it, and its symmetry.
 AT_THE_COUNT = {
+    (7, 4, 2): "cyclic+reversal --amplitudes complex",
     (13, 29, 2): "cyclic+reversal --amplitudes complex",
     (14, 52, 2): "cyclic+reversal --amplitudes real",
     (8, 26, 3): "cyclic+symbol-shift --amplitudes complex",
+    (9, 6, 2): "cyclic+reversal --amplitudes complex",
+    (10, 9, 2): "cyclic+reversal --amplitudes complex",
+    (11, 12, 2): "cyclic+reversal --amplitudes complex",
     (6, 9, 3): "digit-sum+cyclic+symbol-shift --amplitudes complex",
 }
 # (t, K): the length to start from. It then falls until two searches in a row fail.
 MANY_DELETIONS = {(6, 2): 37, (7, 2): 49, (8, 2): 61, (9, 2): 76, (10, 2): 91, (5, 2): 27, (2, 3): 15, (2, 4): 19}
 # (n, K, l): small cells just past the catalog.
-UNREACHED = [(7, 4, 2), (9, 6, 2), (5, 5, 3)]
+UNREACHED = [(6, 4, 2), (7, 5, 2), (8, 6, 2), (9, 6, 2), (4, 4, 3), (5, 5, 3), (6, 9, 3)]
 # (n, K, t): symmetric codes that the linear program allows, and that are shorter than the catalog's.
 SHORTER = [(13, 3, 2), (17, 4, 2), (26, 2, 5), (27, 2, 5), *((length, 2, 6) for length in range(32, 37))]
 SECONDS = 30
@@ -75,7 +79,15 @@ def one_deletion(folder: Path) -> None:
         while exact(folder, length, dimension, levels, 1) and levels**length < 5000:
             dimension += 1
     for (length, dimension, levels), how in AT_THE_COUNT.items():
-        exact(folder, length, dimension, levels, 1, f"--symmetry {how} --starts 100000", 600 if length > 6 else SECONDS)
+        exact(
+            folder,
+            length,
+            dimension,
+            levels,
+            1,
+            f"--symmetry {how} --starts 100000",
+            600 if levels**length > 5000 else 3 * SECONDS,
+        )
 
 
 def many_deletions(folder: Path) -> None:
@@ -94,9 +106,17 @@ def every_symmetry(folder: Path) -> None:
         names = {own: f"blocks:{','.join(map(str, own))}" for own in sorted(blocks)}
         positions = ["cyclic+reversal", "cyclic", "reversal", *names.values()]
         positions += [f"{name}+reversal" for own, name in names.items() if own == own[::-1] and len(own) > 1]
-        symbols = ["+digit-sum", "+digit-sum+symbol-shift", "+symbol-shift", f"+digit-sum:{5 - levels}"]
+        symbols = ["", "+digit-sum", "+digit-sum+symbol-shift", "+symbol-shift", f"+digit-sum:{5 - levels}"]
         for first, second in product(positions, symbols):
-            if exact(folder, length, dimension, levels, 1, f"--symmetry {first}{second} --starts 24", 1.5):
+            if exact(
+                folder,
+                length,
+                dimension,
+                levels,
+                1,
+                f"--symmetry {first}{second} --amplitudes complex --starts 24",
+                1.5,
+            ):
                 break
 
 

@@ -1,6 +1,7 @@
 """Verifying and decoding many codes. Under `jax.distributed`, all processes pass one batch and get all of it."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
@@ -16,6 +17,7 @@ from .._correction.decoder_plan import Plan
 from .._correction.recovery import Recovery, recovery
 from .._correction.verdict import DEFAULT_TOLERANCE, NotCorrectableError, as_tolerance, require_concrete, verify
 from .._errors import InputError, shorten, whole_number
+from .._formats.flat import smallest_levels
 from .._kernels.arrays import Array, is_traced
 from .._runtime import processes
 from .._runtime.chunks import DEFAULT_MEMORY_BUDGET, row_of, with_automatic_axes
@@ -59,6 +61,9 @@ def verify_batch(
         if codes.dtype.kind not in "biufc":
             raise InputError(f"codes must be an array of numbers, got dtype {codes.dtype}")
         _check_stack_shape(codes.shape)
+        if codes.ndim == 3 and job.channel._edits_qudits and smallest_levels(codes.shape[2]) < codes.shape[2]:
+            message = f"each code is taken as a single qudit of {codes.shape[2]} levels"
+            warnings.warn(f"{message}; for several qudits, reshape the stack to (B, K, l, ..., l)", stacklevel=2)
         return _shared_out(codes, partial(dense_verdicts, job=job))
     if isinstance(codes, str) or not isinstance(codes, Iterable):
         raise InputError(f"codes must be an array or an iterable of codes, got {shorten(codes)}")

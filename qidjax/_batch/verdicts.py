@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,6 +35,10 @@ class BatchVerdict(PrintsAsText):
     def __post_init__(self) -> None:
         if len(self.lower_bound) != len(self.correctable):
             object.__setattr__(self, "lower_bound", np.zeros(len(self.correctable), bool))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may be without `lower_bound`."""
+        vars(self).update({"lower_bound": np.zeros(len(state["correctable"]), bool)} | state)
 
     def __len__(self) -> int:
         return len(self.correctable)

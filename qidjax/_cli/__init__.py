@@ -2,7 +2,6 @@
 
 import gc
 import io
-import os
 import sys
 import traceback
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._display.terminal import complain, one_line
+from .._display.terminal import complain, one_line, silence
 from .._errors import InputError
 from .._runtime.memory import exhaustion_reported
 from .._version import VERSION
@@ -72,6 +71,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:
         # The process is ours. Searching JAX's modules for garbage takes half a second, most of it at the exit.
         gc.freeze()
+    # A stream that the caller has closed is None.
+    sys.stdout, sys.stderr = (stream or io.StringIO() for stream in (sys.stdout, sys.stderr))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -79,9 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         with exhaustion_reported():
             _run(sys.argv[1:] if arguments is None else arguments)
     except BrokenPipeError:
-        # Python flushes once more as it exits.
-        with suppress(OSError, ValueError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence(sys.stdout)
         sys.exit(_CLOSED_PIPE)
     except MemoryError as error:
         complain(f"error: out of memory{f' ({error})' if str(error) else ''}")
@@ -91,7 +90,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2)
     except Exception:
         # Python would exit with 1, which a script would take for "not correctable".
-        traceback.print_exc()
+        with suppress(OSError):
+            traceback.print_exc()
         complain("error: this is a fault in qidjax, not a verdict; please report it")
         sys.exit(70)
 

@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from .._display.terminal import say
+from .._formats.locks import locked
 from .._proofs import bound as bounding
 from .._proofs.files import long_integers, write_proof
 from . import options
@@ -25,7 +26,8 @@ def bound(
     options.check_proof_path(out)
     result = bounding.bound(length, levels, deletions, symmetric)
     if out:
-        write_proof(result._proof, out)
+        with locked(out):
+            write_proof(result._proof, out)
     with long_integers():
         if as_json:
             sizes = {"length": length, "levels": levels, "deletions": deletions, "symmetric": symmetric}

@@ -2,6 +2,7 @@ import typer
 
 from .._display.terminal import code_summary, say
 from .._errors import InputError
+from .._formats.locks import locked
 from .._formats.specs import read_channel
 from .._proofs import certify as certifying
 from .._proofs.files import write_proof
@@ -30,7 +31,8 @@ def certify(
     if out and result.proved:
         if result._proof is None:
             raise InputError(f"the verdict is exact, but a stored proof cannot hold the channel {spec}")
-        write_proof(result._proof, out)
+        with locked(out):
+            write_proof(result._proof, out)
     written = str(out) if out and result.proved else None
     if as_json:
         found = {"proved": result.proved, "radius": result.radius if result.proved else None, "reason": result.reason}

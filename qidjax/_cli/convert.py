@@ -6,6 +6,7 @@ import typer
 from .._codes.code import KINDS, converted, form_of
 from .._display.terminal import code_summary, say
 from .._errors import InputError, one_of
+from .._formats.locks import locked
 from .._formats.storage import FORMATS, dumps, format_of, save
 from . import options
 
@@ -57,7 +58,8 @@ def convert(
     if path is None:
         print(dumps(code, chosen), end="")
         return
-    save(code, path, chosen)
+    with locked(path):
+        save(code, path, chosen)
     lost = getattr(code, "truncation_error", None)
     if as_json:
         options.print_json(

@@ -8,6 +8,7 @@ from .._display.terminal import say
 from .._errors import InputError
 from .._formats.files import replacing, require_writable
 from .._formats.json_codes import code_to_json
+from .._formats.locks import locked
 from .._formats.storage import dumps
 from . import options
 
@@ -39,6 +40,7 @@ def enumerate_sets(
     """
     options.use_device(context, device)
     if out:
+        context.with_resource(locked(out))
         require_writable(out)
         if out.exists():
             raise InputError(f"{out} exists and is not overwritten")

@@ -22,7 +22,7 @@ from .._optimize.sparsify import sparsify
 from . import options
 from .progress import progress_bar
 
-_CHECKPOINT_SECONDS = 20
+_CHECKPOINT_SECONDS, _SPARSIFY_SECONDS = 20, 60
 
 
 def search(
@@ -118,7 +118,8 @@ def search(
         store(result.code)
         if make_sparse and result.found and result.stopped != "interrupt":
             show(0, None, "found; making it sparse")
-            sparse = sparsify(result.code, channel, seed=seed, tol=tol)
+            left = _SPARSIFY_SECONDS if time_limit is None else max(time_limit - result.seconds, 0.1)
+            sparse = sparsify(result.code, channel, seed=seed, tol=tol, time_limit=min(left, _SPARSIFY_SECONDS))
             result = replace(result, code=sparse, verdict=verify(sparse, channel, tol=tol))
             store(sparse)
     if plot:

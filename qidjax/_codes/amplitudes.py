@@ -143,6 +143,9 @@ def normalise(amplitudes: Sequence[complex], where: str) -> list[complex]:
     # Scaling can round different numbers to one.
     if not isinstance(scaled[0], Root) and are_equal(scaled, up_to_sign=True) and not are_equal(amplitudes):
         scaled = list(map(rounded, scaled))
+    if not isinstance(scaled[0], Root) and len(set(map(abs, scaled))) == 1 and not are_equal(amplitudes, True):
+        # A file keeps no mark of rounding, so what is not known to be equal must not look it.
+        scaled = [rounded(value * (1 - 2**-52 * (not k))) for k, value in enumerate(scaled)]
     if not all(after or is_zero(before) for before, after in zip(amplitudes, scaled, strict=True)):
         raise InputError(f"{where}: beside the others, an amplitude is too small for double precision")
     return scaled

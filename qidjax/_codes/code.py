@@ -93,6 +93,17 @@ class Code(Pytree):
             renamed.metadata = dict(metadata)
         return renamed
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may hold the fields of the code itself, with no representation around them."""
+        if "_form" not in state:
+            kept = {key: value for key, value in state.items() if key in ("name", "metadata")}
+            state = kept | {"_form": self._form_from(state).marked(state.get("_rounding", 0.0)), "_is_rebuilt": False}
+        vars(self).update(state)
+
+    @staticmethod
+    def _form_from(fields: dict[str, Any]) -> Representation:
+        raise InputError("this pickle holds no code")
+
     def _hold(self, form: Representation) -> None:
         self._form, self._is_rebuilt = form, False
 

@@ -90,6 +90,10 @@ class DenseCode(Code, form=Dense):
             array[...] = given
         self._hold(Dense(array).marked(input_rounding(codewords)))
 
+    @staticmethod
+    def _form_from(fields: dict[str, Any]) -> Representation:
+        return Dense(fields["codewords"])
+
     @property
     def codewords(self) -> Any:
         """The amplitudes as a NumPy array. Reading them copies a code that is on a device to the host."""

@@ -158,6 +158,12 @@ class MPSCode(Code, form=Chain):
         """The largest bond, the logical one included."""
         return self._form.bond
 
+    @staticmethod
+    def _form_from(fields: dict[str, Any]) -> Representation:
+        form = Chain(fields["sites"])
+        form.truncation_error = fields.get("truncation_error", 0.0)
+        return form
+
     @property
     def truncation_error(self) -> float:
         """What `to_mps` lost, as ||cut - whole|| / ||whole||."""

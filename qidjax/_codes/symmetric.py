@@ -261,6 +261,12 @@ class SymmetricCode(Code, form=Symmetric):
         length, levels = whole_number(length, "length", 1), whole_number(levels, "levels", 2)
         self._hold(Symmetric.from_rows(_read_codewords(codewords, length, levels)))
 
+    @staticmethod
+    def _form_from(fields: dict[str, Any]) -> Representation:
+        form = Symmetric(fields["counts"], fields["amplitudes"])
+        form.roots = fields.get("_roots")
+        return form
+
     @property
     def counts(self) -> tuple[Counts, ...]:
         """The symbol counts of the Dicke states in use."""

@@ -211,6 +211,11 @@ class WordCode(Constant, Code, form=Words):
         _refuse_repeats(symbols, owners, levels)
         self._hold(Words(symbols, terms, levels))
 
+    @staticmethod
+    def _form_from(fields: dict[str, Any]) -> Representation:
+        terms = Terms(fields["_symbols"], fields["_owners"], list(fields["_terms"]))
+        return Words.from_terms(terms, fields["_levels"], len(fields["_sizes"]))
+
     @property
     def codewords(self) -> list[dict[str, complex]]:
         """Each codeword as a mapping from words to amplitudes."""

@@ -27,6 +27,7 @@ from .._kernels.fidelity import (
 from .._kernels.gram import as_matrix, change_logical_basis, gram_of_images, kl_residual
 from .._kernels.spectral import positive_sqrt
 from .._runtime.placement import Kernel, place
+from .._runtime.widening import in_double_precision
 from .gram import errors_on
 from .verdict import require_concrete
 
@@ -97,7 +98,8 @@ def fidelity(code: Code, channel: Channel, recovery: str = "petz", *, max_deleti
     """
     form, method = form_of(code), one_of(recovery, "recovery", ("petz", "optimal"))
     measure = partial(_fidelity, method=method, max_deletions=max_deletions)
-    return with_one_sided_derivatives(measure, as_channel(channel), form)
+    # Weak noise gives the Gram tensor eigenvalues that single precision loses, and their roots count.
+    return in_double_precision(lambda job: with_one_sided_derivatives(measure, *job), (as_channel(channel), form))
 
 
 def _fidelity(channel: Channel, form: Representation, method: str, max_deletions: int | None) -> Any:

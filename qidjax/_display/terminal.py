@@ -1,7 +1,10 @@
 """Printing. Text is never read as markup, and control characters never reach the terminal."""
 
+import os
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import TextIO
 
 from .._codes.code import Code
 from .._errors import plural
@@ -19,7 +22,17 @@ def say(*lines: str) -> None:
 
 
 def complain(line: str) -> None:
-    print(one_line(line), file=sys.stderr)
+    """Where even that fails, the exit status must still be the right one."""
+    try:
+        print(one_line(line), file=sys.stderr)
+    except OSError:
+        silence(sys.stderr)
+
+
+def silence(stream: TextIO) -> None:
+    """Python flushes a stream once more as it exits, and changes the status if it cannot."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -19,6 +19,7 @@ from .symmetries.spaces import Space
 # In multiplications: what NumPy's own overhead costs a step, and how many steps a start takes.
 _STEP_OVERHEAD = 10**6
 _STEPS, _NEWTON_STEPS = 600, 20
+_ODDS_OF_A_COINCIDENCE = 100
 _MOST_AUTOMATIC_WORDS = 2**18
 _MOST_AUTOMATIC_ROTATIONS = 400
 
@@ -38,9 +39,8 @@ class Candidate:
     def equations(self) -> Equations:
         return Equations(self.variant.system)
 
-    @cached_property
-    def cost(self) -> float:
-        """Of one start, divided by its chance."""
+    def cost(self, tries: int) -> float:
+        """Of one more start, divided by its chance."""
         system = self.variant.system
         unknowns, equations = system.surplus
         step = _STEP_OVERHEAD + 16 * system.size * (equations + 8 * system.rows**2 + equations / system.rows)
@@ -49,8 +49,9 @@ class Candidate:
         if unknowns >= equations:
             return float(step * steps * (1 + 2 * (equations / max(unknowns, 1)) ** 8))
         # Beyond the count only a coincidence gives a code, and the more equations are missing the less likely that is.
-        missing = equations - unknowns
-        return float(step * steps * 6 * min(missing, 10**3) * min(equations / max(unknowns, 1), 4) ** 8)
+        odds = 6 * min(equations - unknowns, 10**3) * min(equations / max(unknowns, 1), 4) ** 8
+        # But a coincidence shows within a few starts, so those come sooner.
+        return float(step * steps * min(odds, _ODDS_OF_A_COINCIDENCE * (tries + 1)))
 
 
 def schedule(families: list[Family], tick: Callable[[], None]) -> Iterator[Candidate]:
@@ -58,7 +59,8 @@ def schedule(families: list[Family], tick: Callable[[], None]) -> Iterator[Candi
     order = count()
     queue: list[tuple[float, int, Any]] = [(_building_cost(family), next(order), family) for family in families]
     heapq.heapify(queue)
-    counted, complaint = set(), None
+    tries: dict[Candidate, int] = {}
+    complaint = None
     while queue:
         tick()
         time, _, item = heapq.heappop(queue)
@@ -70,11 +72,11 @@ def schedule(families: list[Family], tick: Callable[[], None]) -> Iterator[Candi
             for own in found:
                 heapq.heappush(queue, (time + _counting_cost(own), next(order), own))
             continue
-        if item in counted:
+        if item in tries:
             yield item
-        counted.add(item)
+        tries[item] = tries.get(item, -1) + 1
         try:
-            heapq.heappush(queue, (time + item.cost, next(order), item))
+            heapq.heappush(queue, (time + item.cost(tries[item]), next(order), item))
         except InputError as error:
             complaint = complaint or error
     raise complaint or InputError("no code of this dimension has that symmetry: it leaves too few states")
@@ -112,6 +114,7 @@ def promising_symmetries(space: Space) -> list[tuple[str | None, bool]]:
         return []
     half, renamings = ansatz.length // 2, ["", "+symbol-shift"] + ["+symbol-negation"] * (ansatz.levels > 2)
     turning = [f"digit-sum+cyclic+reversal{own}" for own in renamings] + ["cyclic+reversal", "digit-sum+cyclic"]
+    turning += ["digit-sum+cyclic+symbol-shift"] * (ansatz.levels > 2)
     blocks = [f"digit-sum+blocks:{half},{ansatz.length - half}"] * bool(half)
     swapped = [f"blocks:{half},{half}+reversal"] * (ansatz.length % 2 == 0)
     real = (*turning, *blocks, "digit-sum+reversal", "digit-sum", None)

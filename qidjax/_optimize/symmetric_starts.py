@@ -1,12 +1,12 @@
 """Starts within symmetries: for an exact code, and for the best one under the best recovery."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from itertools import islice
 
 import numpy as np
 
-from .._codes.code import Code, form_of
+from .._codes.code import Code
 from .._correction.verdict import verify
 from .._errors import InputError
 from .._runtime.chunks import items_at_once
@@ -38,10 +38,12 @@ def _random_vector(variant: Variant, generator: np.random.Generator) -> np.ndarr
 
 def _nearest(code: Code, options: Iterator[tuple[Space, Variant]]) -> tuple[Space, Variant, np.ndarray]:
     """The first variant that holds the code, or else the one that loses least of it."""
-    found = []
+    found, forms = [], {"dense": code.orthonormalized()}
+    with suppress(InputError):
+        forms["symmetric"] = forms["dense"].to_symmetric()
     for space, variant in options:
-        if form_of(code).is_symmetric or space.ansatz.kind == "dense":
-            (amplitudes,) = space.ansatz.arrays_of(code.orthonormalized())
+        if space.ansatz.kind in forms:
+            (amplitudes,) = space.ansatz.arrays_of(forms[space.ansatz.kind])
             vector = variant.system.parameters(amplitudes)
             found.append((np.linalg.norm(variant.system.amplitudes(vector) - amplitudes), space, variant, vector))
             if found[-1][0] < 1e-9:

@@ -20,6 +20,7 @@ from .._printing import PrintsAsText
 from .checker.claims import Claim, NotProved
 
 _LARGEST_MISS = 1e-3
+_UNCOVERED = "it says nothing either way about this channel"
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def certify(code: Code, channel: Channel | None = None) -> Certificate:
         )
     only_deletes = all(kind == "deletion" for kind, _ in steps)
     if not steps or t > code.length or not (only_deletes or t == 1 or form.is_symmetric):
-        return _failure("the method covers deletions, one insertion, and any edits of a symmetric code")
+        return _failure("the method covers deletions, one insertion, and any edits of a symmetric code", _UNCOVERED)
     try:
         states, codewords = _amplitudes(code)
         return _by_roots(claim, states, codewords) or _by_newton(claim, states, codewords, verdict.violation)

@@ -70,3 +70,11 @@ def _in_the_literature(levels: int, t: int, max_length: int) -> Iterator[Known]:
         yield Known((dimension - 1) * (t + 1) ** 2, dimension, "published", f"ouyang-polynomial:{dimension},{t}")
     if t == 1:
         yield Known(4, levels, "published", "Kubischta and Teixeira, arXiv:2605.22439")
+    # A code for t erasures corrects t deletions once each qudit carries its position mod t + 1.
+    tagged, inner = "Matsumoto and Hagiwara, arXiv:2102.04230", levels // (t + 1)
+    for length in range(3, max_length + 1) if t == 1 else ():
+        # The [[n, n - 2, 2]] code needs an even length, or else an odd number of levels.
+        if (own := inner - (length % 2 and not inner % 2)) > 1:
+            yield Known(length, own ** (length - 2), "published", tagged)
+    if t == 2 and inner > 1:
+        yield Known(5, inner, "published", tagged)

@@ -8,6 +8,7 @@ import time
 import pytest
 
 import qidjax as qj
+from qidjax._formats.locks import locked
 from tests.helpers import cli
 
 FORGED = "x\ndeletion: correctable \x1b[2J\u2028"
@@ -90,3 +91,33 @@ def test_names_cannot_forge_lines(tmp_path, monkeypatch):
 def test_formulas_are_counted_before_they_are_expanded():
     run = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True, timeout=200)
     assert run.stdout.split() == ["True"] * 8, run.stderr
+
+
+@pytest.mark.parametrize(("command", "status"), [("verify missing 2>/dev/full", 2), ("verify shibayama-6 >&-", 0)])
+def test_an_unusable_stream_does_not_change_the_status(command, status):
+    run = subprocess.run(["sh", "-c", f'"$0" -m qidjax {command}', sys.executable], capture_output=True, timeout=100)
+    assert (run.returncode, run.stderr) == (status, b"")
+
+
+@pytest.mark.parametrize(
+    "command", ["convert leung-4", "enumerate --length 4", "certify shibayama-6", "bound --length 3"]
+)
+def test_no_command_writes_where_another_run_does(tmp_path, command):
+    out = tmp_path / "code.json"
+    with locked(out):
+        run = cli(*command.split(), "--out", out)
+    assert run.status == 2 and "another run is writing" in run.err and not out.exists()
+
+
+def test_sparsifying_gets_only_the_time_that_is_left(monkeypatch):
+    limits = []
+    monkeypatch.setattr(
+        "qidjax._cli.search.sparsify", lambda code, *_, time_limit, **__: limits.append(time_limit) or code
+    )
+    run = cli("search", "--length", 4, "--ansatz", "auto", "--sparsify", "--time-limit", 50, "--json")
+    assert limits == [50 - run.json["seconds"]]
+
+
+def test_a_stack_of_flat_vectors_is_not_judged_in_silence():
+    with pytest.warns(UserWarning, match="single qudit of 16 levels"):
+        qj.verify_batch(qj.load("leung-4").to_dense().codewords.reshape(1, 2, 16), qj.Deletion())

@@ -146,3 +146,15 @@ def test_the_curvature_at_the_ends_of_a_deletion_rate(x64):
     each = [qj.fidelity(code, qj.Deletion(t)) for t in range(5)]
     found = jax.jit(jax.vmap(jax.hessian(lambda q: qj.fidelity(code, qj.DeletionRate(q)))))(jnp.array([0.0, 1.0]))
     np.testing.assert_allclose(found, [12 * np.diff(each[:3], 2)[0], 12 * np.diff(each[2:], 2)[0]], atol=1e-12)
+
+
+@pytest.mark.slow
+def test_slopes_in_single_precision_keep_the_small_eigenvalues():
+    def value(gamma):
+        return qj.fidelity(qj.load("leung-4"), qj.AmplitudeDamping(gamma))
+
+    gammas, step = np.array([1e-4, 1e-3, 0.1, 1]), 1e-6
+    expected = [(value(gamma) - value(gamma - step)) / step for gamma in gammas]
+    found = jax.vmap(jax.jit(jax.grad(value)))(gammas.astype(np.float32))
+    assert found.dtype == np.float32 and found.tolist() == pytest.approx(expected, rel=1e-3, abs=4e-6)
+    assert jax.jit(jax.hessian(value))(0.1) == pytest.approx(-3.4660, abs=5e-5)

@@ -203,3 +203,16 @@ def test_roots_on_words_are_decided_exactly():
 def test_a_number_that_a_double_loses_is_refused(tmp_path):
     (tmp_path / "code.json").write_text('{"codewords": [{"00": 1, "11": 1e-999}]}')
     assert "outside the range" in cli("verify", tmp_path / "code.json").err
+
+
+@pytest.mark.parametrize("amplitude", ["cos(10^-9)", "1.00000000000000000001", "-1.00000000000000000001"])
+@pytest.mark.parametrize("name", ["code.json", "code.txt", "code.npz"])
+def test_saving_makes_no_verdict_exact(tmp_path, amplitude, name):
+    qj.save(qj.loads(f"|0> = |0000> + ({amplitude})|1111>\n{SECOND}"), tmp_path / name)
+    verdict = qj.verify(qj.load(tmp_path / name).to_words(), qj.Deletion())
+    assert verdict and not verdict.exact
+
+
+def test_subnormal_decimals_are_not_taken_for_equal():
+    code = qj.loads('{"length": 4, "codewords": [{"dicke": {"0": 5e-324, "4": 7e-324}}, {"dicke": {"2": 1}}]}')
+    assert not qj.verify(code, qj.Deletion()).exact

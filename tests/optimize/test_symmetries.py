@@ -183,3 +183,14 @@ def test_adam_is_stopped_between_slices(monkeypatch):
 def test_bad_input_names_its_cause(arguments, cause):
     with pytest.raises(qj.InputError, match=cause):
         qj.search(4, **arguments)
+
+
+def test_a_symmetric_search_goes_on_from_a_dense_copy(tmp_path):
+    command = ["search", "--length", 9, "--channel", "deletion:3", "--symmetry", "2T", "--out", tmp_path / "code.npz"]
+    assert cli(*command, "--starts", 2).status == 1
+    assert cli(*command, "--starts", 3, "--resume", "--json").json["starts"] == 3
+
+
+def test_auto_tries_a_symmetry_with_more_equations_than_unknowns():
+    result = qj.search(7, 4, ansatz="auto", starts=5000)
+    assert result.found and reference.deletion_violation(result.code.to_dense().codewords) < 1e-12

@@ -12,6 +12,7 @@ from qidjax._kernels.dicke import symbol_counts
 from qidjax._proofs.check import check
 from qidjax._proofs.checker import linear, semidefinite
 from qidjax._proofs.checker.claims import NotProved
+from qidjax._proofs.table import table
 from tests import reference
 
 
@@ -173,3 +174,15 @@ def test_changing_any_part_of_a_proof_makes_it_fail(sizes):
 def test_bad_sizes(arguments, cause):
     with pytest.raises(qj.InputError, match=cause):
         qj.bound(*arguments)
+
+
+@pytest.mark.parametrize(("length", "inner", "t"), [(6, 2, 1), (3, 3, 1), (5, 3, 1), (5, 2, 2)])
+def test_the_table_has_tagged_erasure_codes(length, inner, t):
+    erasure_code = qj.load("five-qubit")
+    if t == 1:
+        # Words with a weighted sum of 0, each with its shifts. The weights are units that add up to 0.
+        weights = [1, 1, -2] * (length % 2) + [1, -1] * (length // 2 - length % 2)
+        words = [own for own in np.ndindex(*[inner] * length) if not own[0] and not np.dot(own, weights) % inner]
+        erasure_code = qj.WordCode([[tuple((np.array(own) + s) % inner) for s in range(inner)] for own in words])
+    code = qj.catalog.matsumoto_hagiwara(erasure_code, t)
+    assert qj.verify(code, qj.Deletion(t)) and table(code.levels, t, length)[-1].dimension == code.dimension
