@@ -142,7 +142,7 @@ def record_rows(quick: bool) -> Iterator[Row]:
 def fidelity_rows(quick: bool) -> Iterator[Row]:
     for (rate, length), published in list(PUBLISHED_FIDELITIES.items())[: 2 if quick else None]:
         channel = qj.DeletionRate(rate)
-        job = partial(qj.search, length, channel=channel, objective="fidelity", recovery="optimal", time_limit=38)
+        job = partial(qj.search, length, channel=channel, objective="fidelity", recovery="optimal", time_limit=35)
         seconds, result = cold(job)
         case, note = f"best fidelity, n = {length}, rate {rate}", f"{result.fidelity:.9f}; published {published}"
         yield Row(case, seconds if result.fidelity > published - 1e-7 else np.inf, " s", at_most=40, note=note)

@@ -26,6 +26,7 @@ from .._kernels.edits import deletion_table
 from .._kernels.gram import kl_residual
 from .._runtime.chunks import ChunkedKernel, Columns, Rows, map_on_host, row_of, stays_on_host
 from .._runtime.precision import double_type
+from .._runtime.threads import cores
 from .job import Job
 from .verdicts import BatchVerdict
 
@@ -74,7 +75,10 @@ def dense_verdicts(stack: Inexact[Array, " B K *word"], job: Job) -> BatchVerdic
         result.correctable[rows] = ~failing.any(axis=1)
         result.violation[rows] = np.where(failing.any(axis=1), first, violations.max(axis=1))
         rows = rows[~((abs(violations - job.tol) > _ROUNDING).all(axis=1) & _is_orthonormal(defects, job))]
-    return result._decide_singly(rows, lambda row: job.verdict(form_of(DenseCode(row_of(stack, row)))))
+    # Past the kernel's sizes, a code is at first too small to keep more than one core busy.
+    is_shared = on_host and UNBLOCKED_ENTRIES < entries <= _MOST_ON_A_DEVICE
+    workers = max(min(cores(), job.budget // (24 * entries)), 1) if is_shared else 1
+    return result._decide_singly(rows, lambda row: job.verdict(form_of(DenseCode(row_of(stack, row)))), workers)
 
 
 def _is_orthonormal(defects: np.ndarray, job: Job) -> np.ndarray:

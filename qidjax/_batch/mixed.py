@@ -20,7 +20,7 @@ from .verdicts import BatchVerdict
 from .words import MOST_WORDS, word_verdicts
 
 _WORTH_A_KERNEL = 4
-_SMALL_DENSE = 2**12
+_SMALL_AS_WORDS, _SMALL_DENSE = 2**12, 2**17
 
 
 def as_candidate(item: Any) -> Code:
@@ -63,8 +63,10 @@ def _route(form: Representation, job: Job) -> str:
         return "single"
     if form.sets:
         return "sets" if form.sets.sizes.max() <= MOST_WORDS else "single"
-    is_small = form.length < 64 and form.dimension * form.levels**form.length <= _SMALL_DENSE
-    return "dense" if (form.is_expanded and job.screen) or (is_small and (form.is_expanded or form.words)) else "single"
+    if form.is_expanded and job.screen:
+        return "dense"
+    most = _SMALL_DENSE if form.is_expanded else _SMALL_AS_WORDS if form.words else 0
+    return "dense" if form.length < 64 and form.dimension * form.levels**form.length <= most else "single"
 
 
 def _word_stack(candidates: list[WordSets]) -> np.ndarray:

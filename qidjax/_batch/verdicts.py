@@ -11,6 +11,7 @@ from .._correction.verdict import Verdict
 from .._errors import InputError, plural
 from .._printing import PrintsAsText
 from .._runtime import processes
+from .._runtime.threads import in_threads
 
 
 @dataclass(frozen=True)
@@ -70,14 +71,21 @@ class BatchVerdict(PrintsAsText):
             del self.errors[row]
         self.errors.update({int(rows[row]): message for row, message in sorted(part.errors.items())})
 
-    def _decide_singly(self, rows: Iterable[int], verdict_of: Callable[[int], Verdict]) -> Self:
-        for row in map(int, rows):
+    def _decide_singly(self, rows: Iterable[int], verdict_of: Callable[[int], Verdict], workers: int = 1) -> Self:
+        def attempt(row: int) -> Verdict | str:
             try:
-                verdict = verdict_of(row)
-                self.correctable[row], self.violation[row] = verdict.correctable, verdict.violation
-                self.errors.pop(row, None)
+                return verdict_of(row)
             except InputError as error:
-                self.correctable[row], self.violation[row], self.errors[row] = False, np.nan, str(error)
+                return str(error)
+
+        chosen = list(map(int, rows))
+        outcomes = in_threads(attempt, chosen, workers) if min(workers, len(chosen)) > 1 else map(attempt, chosen)
+        for row, outcome in zip(chosen, outcomes, strict=True):
+            if isinstance(outcome, str):
+                self.correctable[row], self.violation[row], self.errors[row] = False, np.nan, outcome
+            else:
+                self.correctable[row], self.violation[row] = outcome.correctable, outcome.violation
+                self.errors.pop(row, None)
         return self
 
     def _gathered(self) -> Self:

@@ -18,6 +18,7 @@ from .._codes.states import flat_states, place_images
 from .._errors import TooLargeError, one_of, whole_number
 from .._kernels.arrays import Array, abs_squared, common, einsum, is_traced, multiply
 from .._kernels.fidelity import (
+    nearly_optimal_fidelity,
     optimal_bounds,
     optimal_fidelity,
     petz_fidelity_of_matrix,
@@ -36,6 +37,8 @@ _LARGEST_MATRIX = 3000
 _LARGEST_IMAGES = 2**26
 # ... or if it is too unlikely to change a double.
 _NEGLIGIBLE = 1e-18
+# Below this probability, the last digits of a length's fidelity do not show in the sum.
+_UNLIKELY = 1e-8
 
 
 @dataclass(frozen=True)
@@ -160,7 +163,9 @@ def _by_length(
             else:
                 matrix = as_matrix(operators.smoothly_weighted(_orthonormal_gram(form, operators)))
                 placement = place(form, matrix, work=16 * len(matrix) ** 3)
-                value = placement.fetch(fidelity_of_matrix, matrix, dimension=form.dimension, method=method)
+                is_rough = not is_traced(matrix, operators.probability) and operators.probability < _UNLIKELY
+                own = "nearly optimal" if method == "optimal" and is_rough else method
+                value = placement.fetch(fidelity_of_matrix, matrix, dimension=form.dimension, method=own)
         except TooLargeError:
             if not optional or max_deletions is not None:
                 raise
@@ -183,7 +188,8 @@ def _too_costly(form: Representation, operators: Operators) -> bool:
 def fidelity_of_matrix(matrix: Array, dimension: int, method: str) -> Any:
     if method == "petz":
         return petz_fidelity_of_matrix(matrix, dimension)
-    return (optimal_fidelity if method == "optimal" else optimal_bounds)(positive_sqrt(matrix), dimension)
+    measures: dict[str, Any] = {"optimal": optimal_fidelity, "nearly optimal": nearly_optimal_fidelity}
+    return measures.get(method, optimal_bounds)(positive_sqrt(matrix), dimension)
 
 
 def fidelity_of_images(codewords: Array, operators: Operators, orthonormalizing: Array, method: str) -> Any:

@@ -18,7 +18,7 @@ from .arrays import Array, Scalar, abs_squared, adjoint, epsilon, iterate, matmu
 from .gram import as_tensor
 from .spectral import factorise, from_spectrum, inverse_sqrt, positive_sqrt
 
-_MOST_ITERATIONS = 4000
+_MOST_ITERATIONS, _FEW_ITERATIONS = 4000, 100
 
 
 def logical_traces(
@@ -48,7 +48,9 @@ def _smooth_polar(matrix: Array) -> Array:
     return matmul(matrix, inverse_sqrt(matmul(adjoint(matrix), matrix)))
 
 
-def optimal_recovery(rows: Inexact[Array, "AK d"], dimension: int) -> Inexact[Array, "AK d"]:
+def optimal_recovery(
+    rows: Inexact[Array, "AK d"], dimension: int, steps: int = _MOST_ITERATIONS
+) -> Inexact[Array, "AK d"]:
     """The best R, by polar iteration from the Petz map."""
     rows = stop_gradient(rows)
     xp = namespace(rows)
@@ -68,7 +70,7 @@ def optimal_recovery(rows: Inexact[Array, "AK d"], dimension: int) -> Inexact[Ar
         return xp.where(helped, better, traces), traces, xp.where(helped, momentum + 1, 0), change, count + 1
 
     def unfinished(state: tuple[Any, ...]) -> Any:
-        return (state[3] > epsilon(rows) ** 0.7) & (state[4] < _MOST_ITERATIONS)
+        return (state[3] > epsilon(rows) ** 0.7) & (state[4] < steps)
 
     start, real = logical_traces(_polar(rows), rows, dimension), rows.real.dtype
     traces = iterate(step, (start, start, xp.zeros((), real), xp.ones((), real), 0), unfinished)[0]
@@ -100,6 +102,11 @@ def shortened(rows: Inexact[Array, "AK d"], dimension: int) -> Inexact[Array, "B
 
 def optimal_fidelity(rows: Inexact[Array, "AK d"], dimension: int) -> Scalar:
     return (_optimal_fidelity.fun if isinstance(rows, np.ndarray) else _optimal_fidelity)(rows, dimension)
+
+
+def nearly_optimal_fidelity(rows: Inexact[Array, "AK d"], dimension: int) -> Scalar:
+    """Without the thousands of iterations that the last digits can take, and without derivatives."""
+    return _fidelity(logical_traces(optimal_recovery(rows, dimension, _FEW_ITERATIONS), rows, dimension), dimension)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, Self, TypeVar
 
 import jax
@@ -38,9 +38,15 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item], worker
             return
         pool = ThreadPoolExecutor(workers)
         try:
-            yield from pool.map(function, items)
+            yield from pool.map(partial(_on_device, chosen_device(), function), items)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _on_device(device: Any, function: Callable[..., Result], *arguments: Any) -> Result:
+    """JAX keeps the default device for each thread."""
+    with jax.default_device(device):
+        return function(*arguments)
 
 
 @contextmanager
@@ -103,14 +109,12 @@ class Conveyor:
             return task()
         while self._waiting and (len(self._waiting) >= self._ahead or self._waiting[0].done()):
             self._waiting.popleft().result()
-        # JAX keeps the default device for each thread.
         self._waiting.append(self._pool.submit(self._run, task, chosen_device()))
 
     def _run(self, task: Callable[[], None], device: Any) -> None:
         if not self._has_failed:
             self._has_failed = True
-            with jax.default_device(device):
-                task()
+            _on_device(device, task)
             self._has_failed = False
 
     def __exit__(self, kind: type[BaseException] | None, *_: Any) -> None:

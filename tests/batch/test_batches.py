@@ -225,3 +225,15 @@ def test_a_batch_of_decoders_refuses_a_failing_code():
 def test_bad_input_names_its_cause(run, cause):
     with pytest.raises(qj.InputError, match=cause):
         run()
+
+
+def test_codes_that_share_the_cores_get_their_own_verdicts(rng):
+    stack = np.stack([random_codewords(rng, 14, 2, 2) for _ in range(6)])
+    stack[1], stack[4] = qj.load("gnu:2,2,0,14").to_dense().codewords, stack[4] * 2
+    for codes in (stack, list(stack)):
+        result = qj.verify_batch(codes, qj.Deletion())
+        assert list(result.errors) == [4] and result.correctable.nonzero()[0].tolist() == [1]
+        for row in (0, 2, 3, 5):
+            assert result.violation[row] == pytest.approx(
+                qj.verify(qj.DenseCode(stack[row]), qj.Deletion()).violation, abs=1e-14
+            )

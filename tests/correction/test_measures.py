@@ -184,3 +184,10 @@ def test_twelve_dense_qubits_under_a_deletion_rate_get_a_number():
     code, channel = qj.load("gnu:3,4"), qj.DeletionRate(0.1)
     found = qj.fidelity_bounds(code.to_dense(), channel)
     assert found.neglected == 0 and found.lower == pytest.approx(qj.fidelity(code, channel), abs=1e-10)
+
+
+def test_unlikely_lengths_need_few_iterations(rng):
+    code = qj.SymmetricCode([dict(enumerate(row)) for row in random_codewords(rng, 1, 2, 9)], 8)
+    channel = qj.DeletionRate(0.003)
+    in_full = qj.fidelity_bounds(code, channel, "optimal").lower
+    assert qj.fidelity(code, channel, "optimal") == pytest.approx(in_full, abs=1e-13, rel=0)
