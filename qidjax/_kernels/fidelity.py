@@ -48,9 +48,7 @@ def _smooth_polar(matrix: Array) -> Array:
     return matmul(matrix, inverse_sqrt(matmul(adjoint(matrix), matrix)))
 
 
-def optimal_recovery(
-    rows: Inexact[Array, "AK d"], dimension: int, steps: int = _MOST_ITERATIONS
-) -> Inexact[Array, "AK d"]:
+def optimal_recovery(rows: Inexact[Array, "AK d"], dimension: int, steps: int | None = None) -> Inexact[Array, "AK d"]:
     """The best R, by polar iteration from the Petz map."""
     rows = stop_gradient(rows)
     xp = namespace(rows)
@@ -70,7 +68,7 @@ def optimal_recovery(
         return xp.where(helped, better, traces), traces, xp.where(helped, momentum + 1, 0), change, count + 1
 
     def unfinished(state: tuple[Any, ...]) -> Any:
-        return (state[3] > epsilon(rows) ** 0.7) & (state[4] < steps)
+        return (state[3] > epsilon(rows) ** 0.7) & (state[4] < (steps or _MOST_ITERATIONS))
 
     start, real = logical_traces(_polar(rows), rows, dimension), rows.real.dtype
     traces = iterate(step, (start, start, xp.zeros((), real), xp.ones((), real), 0), unfinished)[0]

@@ -90,6 +90,7 @@ def one_sided_slope(value):
     return np.linalg.solve(np.vander(np.sqrt(steps), increasing=True), [(value(h) - value(0.0)) / h for h in steps])[0]
 
 
+@pytest.mark.slow
 def test_the_slope_at_no_damping(x64):
     leung, bare = qj.load("leung-4"), qj.WordCode([["0"], ["1"]])
     slope = jax.grad(lambda gamma, code: qj.fidelity(code, qj.AmplitudeDamping(gamma)))

@@ -38,6 +38,7 @@ def test_complex_amplitudes_without_a_jacobian(monkeypatch):
     assert_exact(result.code)
 
 
+@pytest.mark.slow
 def test_a_matrix_product_state():
     result = qj.search(4, ansatz="mps", amplitudes="real")
     assert isinstance(result.code, qj.MPSCode)

@@ -191,6 +191,7 @@ def test_a_symmetric_search_goes_on_from_a_dense_copy(tmp_path):
     assert cli(*command, "--starts", 3, "--resume", "--json").json["starts"] == 3
 
 
+@pytest.mark.slow
 def test_auto_tries_a_symmetry_with_more_equations_than_unknowns():
     result = qj.search(7, 4, ansatz="auto", starts=5000)
     assert result.found and reference.deletion_violation(result.code.to_dense().codewords) < 1e-12
