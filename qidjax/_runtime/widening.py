@@ -14,7 +14,7 @@ _MOST_NUMBERS = 64
 
 
 def in_double_precision(function: Callable[[Any], Any], argument: Any) -> Any:
-    """`function(argument)`, which is real, and its derivatives of any order: found in double, and given in single.
+    """`function(argument)`, a real number, and its derivatives of any order: found in double, and given in single.
 
     An argument that is not traced in single precision, or that has many traced numbers, is passed on as it is.
     """
@@ -36,10 +36,10 @@ def in_double_precision(function: Callable[[Any], Any], argument: Any) -> Any:
         return function(jax.tree.unflatten(structure, rebuilt))
 
     parts = [part for k, leaf in traced.items() for part in ((leaf.real, leaf.imag) if kinds[k][1] else (leaf,))]
-    return _widened(of_vector)(jnp.concatenate([part.reshape(-1) for part in parts]))
+    return _widened(of_vector, jax.grad)(jnp.concatenate([part.reshape(-1) for part in parts]))
 
 
-def _widened(function: Callable[[jax.Array], Any]) -> Callable[[jax.Array], Any]:
+def _widened(function: Callable[[jax.Array], Any], derivative: Callable[..., Any]) -> Callable[[jax.Array], Any]:
     """JAX would transpose a derivative outside `enable_x64`, so it gets a finished Jacobian."""
 
     @jax.custom_jvp
@@ -48,7 +48,7 @@ def _widened(function: Callable[[jax.Array], Any]) -> Callable[[jax.Array], Any]
 
     @value.defjvp
     def _(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[Any, Any]:
-        return value(*primals), (_widened(jax.jacfwd(function))(*primals) * tangents[0]).sum(axis=-1)
+        return value(*primals), (_widened(derivative(function), jax.jacfwd)(*primals) * tangents[0]).sum(axis=-1)
 
     return value
 
