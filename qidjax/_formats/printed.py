@@ -18,19 +18,20 @@ _QOBJ = re.compile(
 _ARRAY = re.compile(
     r"(?:(?:np\.)?array\()?(?P<data>\[(?:[\s,]*\[[^\[\]]*\])+[\s,]*\]|\[[^\[\]]*\])(?:, *dtype=\w+)?\)?"
 )
+_COMMENT = re.compile(r"[#%][^\n]*")
 _ENTRY = re.compile(r"\(?[-+]?[^\s,;()\[\]]+(?: *[-+] *[\d.]+(?:e[-+]?\d+)? *[ji])?\)?|[;\]]")
 
 
 def is_printed(text: str) -> bool:
     """Whole numbers in brackets may be words, so an array needs a decimal, its name, or spaces for commas."""
-    text = re.sub(r"[#%][^\n]*", "", text)
+    text = _COMMENT.sub("", text)
     is_array = re.fullmatch(r"(?:(?<!\w)[A-Za-z]\w{0,30} *=|[-+\d\s.,;eji()\[\]]|(?:np\.)?array|(?<==)\w+)*+", text)
     has_no_words = re.search(r"\d\.|array|\[ *-?\d +-?\d[ \];]", text)
     return bool(re.search(r"Statevector\(|Quantum object:", text) or (is_array and "[" in text and has_no_words))
 
 
 def code_from_printed(text: str, levels: int | None) -> Code:
-    text = re.sub(r"[#%][^\n]*", "", text)
+    text = _COMMENT.sub("", text)
     pattern = _STATEVECTOR if "Statevector(" in text else _QOBJ if "Quantum object:" in text else _ARRAY
     vectors: list[list[Term]] = []
     shapes, remarks, position = set(), [], 0

@@ -83,8 +83,8 @@ def _like_the_first(lines: list[bytes]) -> list[_Alike]:
     if places is None or lines[0].rfind(sets) != start:
         return []
     grid = np.frombuffer(b"".join(lines), np.uint8).reshape(len(lines), -1)
-    lowest, slack = grid[0].copy(), np.zeros_like(grid[0])
-    lowest[start + places[places >= 0]], slack[start + places[places >= 0]] = ord("0"), 9
+    lowest, slack, symbols = grid[0].copy(), np.zeros_like(grid[0]), start + places[places >= 0]
+    lowest[symbols], slack[symbols] = ord("0"), 9
     # A byte below the lowest wraps round to a large one.
     excess = grid - lowest
     if (excess > slack).any():

@@ -1,7 +1,8 @@
 """Starts within symmetries: for an exact code, and for the best one under the best recovery."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -38,12 +39,20 @@ def _random_vector(variant: Variant, generator: np.random.Generator) -> np.ndarr
 
 def _nearest(code: Code, options: Iterator[tuple[Space, Variant]]) -> tuple[Space, Variant, np.ndarray]:
     """The first variant that holds the code, or else the one that loses least of it."""
-    found, forms = [], {"dense": code.orthonormalized()}
-    with suppress(InputError):
-        forms["symmetric"] = forms["dense"].to_symmetric()
+    found, orthonormal = [], code.orthonormalized()
+
+    @cache
+    def amplitudes_in(space: Space) -> np.ndarray | None:
+        if space.ansatz.kind == "dense":
+            return space.ansatz.arrays_of(orthonormal)[0]
+        try:
+            symmetric = orthonormal.to_symmetric()
+        except InputError:
+            return None
+        return space.ansatz.arrays_of(symmetric)[0]
+
     for space, variant in options:
-        if space.ansatz.kind in forms:
-            (amplitudes,) = space.ansatz.arrays_of(forms[space.ansatz.kind])
+        if (amplitudes := amplitudes_in(space)) is not None:
             vector = variant.system.parameters(amplitudes)
             found.append((np.linalg.norm(variant.system.amplitudes(vector) - amplitudes), space, variant, vector))
             if found[-1][0] < 1e-9:

@@ -335,13 +335,10 @@ class _Evaluator:
             [factor for factor in factors if not isinstance(factor.value, Operator)], self.text, has_operators
         ):
             raise InputError(f"line {self.line(doubt[0])}: {doubt[1]}")
-        modes = [own.value.label or "" for own in factors if isinstance(own.value, Ket)]
-        if (
-            self.scope.conventions.basis == "fock"
-            and len(modes) > 1
-            and any(re.fullmatch(r"\d\d+", own) for own in modes)
-        ):
-            raise InputError("a ket of several digits could be one mode or several; write one ket with commas")
+        if self.scope.conventions.basis == "fock":
+            modes = [own.value.label or "" for own in factors if isinstance(own.value, Ket)]
+            if len(modes) > 1 and any(re.fullmatch(r"\d\d+", own) for own in modes):
+                raise InputError("a ket of several digits could be one mode or several; write one ket with commas")
         size = math.prod(len(own.value.terms) for own in factors if isinstance(own.value, Ket))
         kets.check_size(size, 1)
         self.scope.spend(size)
