@@ -21,7 +21,7 @@ from ._correction.simulation import Simulation, simulate
 from ._correction.verdict import NotCorrectableError, Verdict, max_correctable, verify
 from ._correction.witness import Witness
 from ._errors import InputError, TooLargeError
-from ._formats.storage import dumps, loads, save
+from ._formats.code_files import dumps, loads, save
 from ._optimize.result import SearchProgress, SearchResult
 from ._optimize.search import search
 from ._optimize.sparsify import sparsify

@@ -17,7 +17,7 @@ from .._correction.decoder_plan import Plan
 from .._correction.recovery import Recovery, recovery
 from .._correction.verdict import DEFAULT_TOLERANCE, NotCorrectableError, as_tolerance, require_concrete, verify
 from .._errors import InputError, shorten, whole_number
-from .._formats.flat import smallest_levels
+from .._formats.building.flat import smallest_levels
 from .._kernels.arrays import Array, is_traced
 from .._runtime import processes
 from .._runtime.chunks import DEFAULT_MEMORY_BUDGET, row_of, with_automatic_axes

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._codes.code import Code
 from .._errors import InputError
-from .._formats.blocks import Block, Lines, Stack
-from .._formats.word_lines import WordStack, read_word_lines
+from .._formats.candidates.blocks import Block, Lines, Stack
+from .._formats.candidates.word_lines import WordStack, read_word_lines
 from .dense import dense_verdicts
 from .job import Job
 from .mixed import mixed_verdicts

@@ -10,10 +10,10 @@ from pathlib import Path
 from .._channels.channel import fingerprint
 from .._codes.code import Code
 from .._errors import InputError
-from .._formats import results as result_rows
-from .._formats.blocks import Block
-from .._formats.locks import locked
-from .._formats.results import ResultsFile, digest, open_results
+from .._formats.candidates.blocks import Block
+from .._formats.results import batch as result_rows
+from .._formats.results.batch import ResultsFile, digest, open_results
+from .._formats.storage.locks import locked
 from .._runtime import processes
 from .._runtime.threads import Conveyor
 from .blocks import Decided, prepared

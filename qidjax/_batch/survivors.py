@@ -6,8 +6,8 @@ import numpy as np
 
 from .._codes.code import Code, form_of
 from .._errors import InputError
-from .._formats.json_codes import listed_codewords
-from .._formats.storage import read_file, save
+from .._formats.code_files import read_file, save
+from .._formats.text.json_codes import listed_codewords
 
 _LARGEST_JSON_SURVIVOR = 2**12
 

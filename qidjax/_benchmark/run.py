@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from .._errors import TooLargeError
-from .._formats.bench_results import FORMAT, Report
+from .._formats.results.bench import FORMAT, Report
 from . import machine
 from .cases import Case, series
 from .timing import race, timed

@@ -11,8 +11,8 @@ from typing import Any
 from .._codes import families
 from .._codes.code import Code
 from .._errors import InputError, shorten, whole_number
-from .._formats.json_codes import code_from_json, parse_json
-from .._formats.storage import read_file, with_levels
+from .._formats.code_files import read_file, with_levels
+from .._formats.text.json_codes import code_from_json, parse_json
 from .packed import unpack
 from .published import ALIASES, PUBLISHED
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from .._codes.code import Code
-from .._formats.array_files import code_from_arrays
-from .._formats.json_codes import dump, header
+from .._formats.arrays.array_files import code_from_arrays
+from .._formats.text.json_codes import dump, header
 
 
 def pack(code: Code, path: Path) -> None:

@@ -69,7 +69,7 @@ def batch(
     generate | qidjax batch - --channel deletion:2 --out results.jsonl --resume
     """
     from .._batch.run import Tally, run_batch
-    from .._formats.candidates import read_blocks
+    from .._formats.candidates.stream import read_blocks
 
     budget = whole_number(memory_mib, "--memory-mib", 1) << 20
     job = Job(read_channel(spec), as_tolerance(tol), budget, screen)

@@ -7,7 +7,7 @@ import typer
 from .._display.figures import save_figure
 from .._display.terminal import complain, print_table, say
 from .._errors import InputError
-from .._formats.locks import locked
+from .._formats.storage.locks import locked
 from .._runtime.devices import available_platforms, platform_devices
 from .._runtime.memory import format_bytes
 from . import options
@@ -37,7 +37,7 @@ def bench(
     from .._benchmark.cases import AXES
     from .._benchmark.run import run_benchmark
     from .._benchmark.timing import rerun_without_blas_overrides
-    from .._formats.bench_results import Report, read_report, set_aside, write_report
+    from .._formats.results.bench import Report, read_report, set_aside, write_report
 
     arguments = [f"--out={out}", *(f"--device={name}" for name in devices or ()), *["--quick"] * quick]
     arguments += [*(f"--compare={path}" for path in compare or ()), *["--json"] * as_json]

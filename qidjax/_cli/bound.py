@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from .._display.terminal import say
-from .._formats.locks import locked
+from .._formats.storage.locks import locked
 from .._proofs import bound as bounding
 from .._proofs.files import long_integers, write_proof
 from . import options

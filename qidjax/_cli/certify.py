@@ -2,8 +2,8 @@ import typer
 
 from .._display.terminal import code_summary, say
 from .._errors import InputError
-from .._formats.locks import locked
 from .._formats.specs import read_channel
+from .._formats.storage.locks import locked
 from .._proofs import certify as certifying
 from .._proofs.files import write_proof
 from . import options

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from .._display.terminal import say
-from .._formats.files import about
+from .._formats.storage.files import about
 from .._proofs.checker.claims import Claim, NotProved
 from .._proofs.files import long_integers, read_proof
 from .._proofs.statements import statement

@@ -6,8 +6,8 @@ import typer
 from .._codes.code import KINDS, converted, form_of
 from .._display.terminal import code_summary, say
 from .._errors import InputError, one_of
-from .._formats.locks import locked
-from .._formats.storage import FORMATS, dumps, format_of, save
+from .._formats.code_files import FORMATS, dumps, format_of, save
+from .._formats.storage.locks import locked
 from . import options
 
 

@@ -6,10 +6,10 @@ import typer
 from .._batch.enumeration import enumerate_codes
 from .._display.terminal import say
 from .._errors import InputError
-from .._formats.files import replacing, require_writable
-from .._formats.json_codes import code_to_json
-from .._formats.locks import locked
-from .._formats.storage import dumps
+from .._formats.code_files import dumps
+from .._formats.storage.files import replacing, require_writable
+from .._formats.storage.locks import locked
+from .._formats.text.json_codes import code_to_json
 from . import options
 
 _SHOWN = 10

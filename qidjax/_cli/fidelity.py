@@ -9,8 +9,8 @@ from .._correction.overlaps import require_orthonormal
 from .._correction.verdict import DEFAULT_TOLERANCE
 from .._display.figures import check_figure_path, save_figure
 from .._display.terminal import print_table, say
-from .._formats.files import about
 from .._formats.specs import read_channel
+from .._formats.storage.files import about
 from . import options
 
 

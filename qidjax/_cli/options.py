@@ -11,7 +11,7 @@ from .._codes.code import Code, form_of, remarks_on
 from .._correction.verdict import Verdict
 from .._display.terminal import complain, say
 from .._errors import InputError
-from .._formats.files import require_writable
+from .._formats.storage.files import require_writable
 from .._proofs.checker.claims import FORMAT as PROOF_FORMAT
 from .._proofs.files import read_proof
 from .._runtime.devices import using_device

@@ -12,10 +12,10 @@ from .._correction.verdict import DEFAULT_TOLERANCE, verify
 from .._display.figures import check_figure_path, save_figure
 from .._display.terminal import code_summary, say
 from .._errors import InputError
-from .._formats.files import require_writable
-from .._formats.locks import locked
+from .._formats.code_files import format_of, save
 from .._formats.specs import read_channel
-from .._formats.storage import format_of, save
+from .._formats.storage.files import require_writable
+from .._formats.storage.locks import locked
 from .._optimize import search as searching
 from .._optimize.result import SearchProgress
 from .._optimize.sparsify import sparsify

@@ -8,7 +8,7 @@ from typing import Any
 from .._codes.amplitudes import Root
 from .._correction.explanation import Explanation, Outcome
 from .._correction.witness import format_number
-from .._formats.typed_output import amplitude_text, fraction_text, signed_sum
+from .._formats.text.typed_output import amplitude_text, fraction_text, signed_sum
 from .terminal import code_summary, one_line, print_table, say
 
 _MOST_WORDS_IN_A_KET = 8

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from .._channels.operators import Operators
 from .._errors import InputError, import_extra
-from .._formats.files import replacing, require_writable
+from .._formats.storage.files import replacing, require_writable
 from .terminal import one_line
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from .._formats.bench_results import Report
+from .._formats.results.bench import Report
 from .figures import literal, new_figure
 
 if TYPE_CHECKING:

@@ -15,9 +15,9 @@ from .._channels.kraus import AmplitudeDamping, Kraus
 from .._errors import InputError, plural, shorten
 from .._runtime.inputs import as_numbers
 from .._runtime.memory import require_memory
-from . import array_files
-from .files import about, decode, opened, read_limited
-from .json_codes import parse_json, read_amplitude
+from .arrays import array_files
+from .storage.files import about, decode, opened, read_limited
+from .text.json_codes import parse_json, read_amplitude
 
 _KINDS = "deletion[:t], insertion[:t], deletion-rate:q, damping:gamma or kraus:FILE"
 # A + inside a file name or a number such as 1e+0 joins nothing.

@@ -15,7 +15,7 @@ from .._codes.symmetric import SymmetricCode
 from .._codes.words import WordCode
 from .._correction.verdict import Verdict, require_concrete, verify
 from .._errors import InputError, TooLargeError
-from .._formats.json_codes import code_to_json
+from .._formats.text.json_codes import code_to_json
 from .._printing import PrintsAsText
 from .checker.claims import Claim, NotProved
 

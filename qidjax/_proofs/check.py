@@ -8,8 +8,8 @@ from typing import Any
 from .._codes.code import form_of
 from .._correction.verdict import verify
 from .._errors import InputError, TooLargeError, shorten
-from .._formats.json_codes import code_from_json
 from .._formats.specs import read_channel
+from .._formats.text.json_codes import code_from_json
 from .checker import existence, linear, semidefinite
 from .checker.claims import FORMAT, Claim, NotProved, claim_of, require
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from .._formats.files import MAX_FILE_BYTES, decode, opened, read_limited, replacing
-from .._formats.json_codes import dump, parse_json
+from .._formats.storage.files import MAX_FILE_BYTES, decode, opened, read_limited, replacing
+from .._formats.text.json_codes import dump, parse_json
 
 _XZ_MAGIC = b"\xfd7zXZ"
 

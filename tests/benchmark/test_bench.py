@@ -5,7 +5,7 @@ import pytest
 
 from qidjax._benchmark import cases, run
 from qidjax._display.scaling import crossover, scaling
-from qidjax._formats.bench_results import read_report
+from qidjax._formats.results.bench import read_report
 from tests.helpers import SAMPLES, cli
 
 SAMPLE = SAMPLES / "bench-1" / "results.json"

@@ -161,7 +161,7 @@ def test_survivors_that_a_crash_left_ahead_of_their_rows_are_kept(files, tmp_pat
     (source, out), folder = files, tmp_path / "good"
     cli("batch", source, "--out", out, "--survivors", folder)
     whole = out.read_bytes()
-    monkeypatch.setattr("qidjax._formats.candidates._FILE_CHARACTERS", 10)
+    monkeypatch.setattr("qidjax._formats.candidates.stream._FILE_CHARACTERS", 10)
     for cut in (0, 300):
         out.write_bytes(whole[:cut])
         assert cli("batch", source, "--out", out, "--survivors", folder, "--resume").status == 0

@@ -8,7 +8,7 @@ import time
 import pytest
 
 import qidjax as qj
-from qidjax._formats.locks import locked
+from qidjax._formats.storage.locks import locked
 from tests.helpers import cli
 
 FORGED = "x\ndeletion: correctable \x1b[2J\u2028"

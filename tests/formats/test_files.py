@@ -111,7 +111,7 @@ def test_nothing_is_written_that_could_not_be_read(monkeypatch):
     long_fractions = qj.SymmetricCode([{0: Fraction(10**3000 + 1, 10**3000), 1: 1}], 1)
     for format in ("json", "latex"):
         assert qj.loads(qj.dumps(long_fractions, format)).codewords[0] == pytest.approx({0: 0.5**0.5, 1: 0.5**0.5})
-    monkeypatch.setattr("qidjax._formats.storage.MAX_TEXT_CHARACTERS", 500)
+    monkeypatch.setattr("qidjax._formats.code_files.MAX_TEXT_CHARACTERS", 500)
     with pytest.raises(qj.TooLargeError, match="read back"):
         qj.dumps(qj.load("five-qubit"), "latex")
 
@@ -154,7 +154,7 @@ def test_bad_array_files(tmp_path, monkeypatch):
         np.lib.format.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": (2,) * 50})
     (tmp_path / "torn.npz").write_bytes((tmp_path / "packed.npz").read_bytes()[:200])
     (tmp_path / "latin.txt").write_bytes("A_0 = {0}\n# Größe".encode("cp1252"))
-    monkeypatch.setattr("qidjax._formats.array_files.MAX_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr("qidjax._formats.arrays.array_files.MAX_UNPACKED_BYTES", 2**20)
     causes = {
         "pickled.npz": "pickled",
         "packed.npz": "unpacks to",

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from qidjax._formats.blocks import read_line
-from qidjax._formats.word_lines import read_word_lines
+from qidjax._formats.candidates.blocks import read_line
+from qidjax._formats.candidates.word_lines import read_word_lines
 from tests.helpers import cli, random_sets
 
 SETS = '[["0000", "1111"], ["0011", "0101", "0110", "1001", "1010", "1100"]]'
@@ -113,7 +113,7 @@ def test_damaged_lines_get_the_rows_of_the_full_reader(rng, tmp_path, monkeypatc
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_line_numbers_survive_the_ends_of_blocks(tmp_path, monkeypatch, encoding):
-    monkeypatch.setattr("qidjax._formats.candidates._FILE_CHARACTERS", 200)
+    monkeypatch.setattr("qidjax._formats.candidates.stream._FILE_CHARACTERS", 200)
     lines = ["A title", *[TAKEN[0]] * 5, "", "# remark", f"  {TAKEN[3]} ", "Not a title", *[TAKEN[0]] * 5]
     (tmp_path / "in.jsonl").write_bytes("\r\n".join(lines).encode(encoding))
     cli("batch", tmp_path / "in.jsonl", "--out", tmp_path / "out.jsonl")

@@ -7,7 +7,7 @@ import numpy as np
 from ..._channels.channel import Channel, as_channel, operators_of, qudit_count
 from ..._codes.dense import DenseCode
 from ..._errors import InputError, shorten
-from ..flat import as_a_guess, tensor_shape
+from ..building.flat import as_a_guess, tensor_shape
 
 
 def listed(items: Any, kind: type, what: str) -> list[Any]:

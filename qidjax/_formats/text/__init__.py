@@ -1,1 +1,1 @@
-"""Codes as people type and paste them: sets, kets, LaTeX and Dicke states."""
+"""Codes as text: JSON, tables, and what people type and paste."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from lark import Tree
 
 from ..._errors import shorten
-from ..arithmetic import Number
+from ..building.arithmetic import Number
 from .kets import Ket
 from .notation import BREAK
 from .paulis import Operator

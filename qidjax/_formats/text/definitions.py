@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..._errors import InputError, TooLargeError, shorten
-from .. import arithmetic
-from ..arithmetic import ONE, Number
-from ..assembly import MAX_TERMS_IN_ALL, Term
+from ..building import arithmetic
+from ..building.arithmetic import ONE, Number
+from ..building.assembly import MAX_TERMS_IN_ALL, Term
 from . import kets
 from .expressions import Scope, evaluate, expected_terms, symbol_name
 from .kets import Ket

@@ -13,9 +13,9 @@ from typing import Any
 from lark import Token, Tree
 
 from ..._errors import InputError, TooLargeError, shorten
-from .. import arithmetic
-from ..arithmetic import CONSTANTS, FUNCTIONS, MINUS_ONE, ONE, Number
-from ..assembly import MAX_TERMS, MAX_TERMS_IN_ALL
+from ..building import arithmetic
+from ..building.arithmetic import CONSTANTS, FUNCTIONS, MINUS_ONE, ONE, Number
+from ..building.assembly import MAX_TERMS, MAX_TERMS_IN_ALL
 from . import kets, labels, paulis
 from .ambiguity import Factor, other_reading
 from .grammar import MAX_NESTING, parsed

@@ -6,9 +6,9 @@ from functools import reduce
 from typing import NamedTuple
 
 from ..._errors import InputError, TooLargeError, shorten
-from .. import arithmetic
-from ..arithmetic import ONE, Number
-from ..assembly import MAX_LENGTH, MAX_SYMBOLS, MAX_TERMS, Dicke
+from ..building import arithmetic
+from ..building.arithmetic import ONE, Number
+from ..building.assembly import MAX_LENGTH, MAX_SYMBOLS, MAX_TERMS, Dicke
 
 Site = int | str
 

@@ -7,9 +7,9 @@ from fractions import Fraction
 from functools import reduce
 
 from ..._errors import InputError, shorten
-from .. import arithmetic
-from ..arithmetic import ONE
-from ..assembly import Dicke
+from ..building import arithmetic
+from ..building.arithmetic import ONE
+from ..building.assembly import Dicke
 from . import kets
 from .kets import Ket
 from .notation import ACCENT, BAR, BRACED

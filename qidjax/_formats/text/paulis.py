@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..._errors import InputError
-from .. import arithmetic
-from ..arithmetic import CONSTANTS, MINUS_ONE, ONE, Number
-from ..assembly import Dicke
+from ..building import arithmetic
+from ..building.arithmetic import CONSTANTS, MINUS_ONE, ONE, Number
+from ..building.assembly import Dicke
 from . import kets
 from .kets import Ket
 

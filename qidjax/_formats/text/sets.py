@@ -3,8 +3,8 @@
 import re
 
 from ..._errors import InputError, shorten
-from ..arithmetic import ONE
-from ..assembly import Term
+from ..building.arithmetic import ONE
+from ..building.assembly import Term
 from .layout import EQUATION_NUMBER, Statement
 
 _WORD = re.compile(r'"([0-9, ]+)"|\(([0-9, ]+)\)|\|([0-9, ]+)>|([0-9]+)|[\s,;]+')

@@ -4,8 +4,8 @@ import re
 from typing import NamedTuple
 
 from ..._errors import InputError, TooLargeError
-from ..arithmetic import CONSTANTS, MINUS_ONE, ONE, times
-from ..assembly import MAX_SYMBOLS, MAX_TERMS, MAX_TERMS_IN_ALL, Term
+from ..building.arithmetic import CONSTANTS, MINUS_ONE, ONE, times
+from ..building.assembly import MAX_SYMBOLS, MAX_TERMS, MAX_TERMS_IN_ALL, Term
 from .notation import BAR, BREAK
 
 _INDEX = r"(?:_?\{?\d+\}?)"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from .._errors import InputError
+from ..._errors import InputError
 
 Vector = TypeVar("Vector")
 

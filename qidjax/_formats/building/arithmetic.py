@@ -9,8 +9,8 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from .._codes.amplitudes import Root, rational_sqrt
-from .._errors import InputError
+from ..._codes.amplitudes import Root, rational_sqrt
+from ..._errors import InputError
 
 MAX_EXPONENT = 10_000
 MAX_DIGITS = 3000

@@ -6,9 +6,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._codes.code import Code, with_remarks
-from .._errors import InputError, shorten
-from .._runtime.memory import require_memory
+from ..._codes.code import Code, with_remarks
+from ..._errors import InputError, shorten
+from ..._runtime.memory import require_memory
 from .array_files import code_from_flat, named_arrays
 
 MAGIC = b"MATLAB"

@@ -4,18 +4,18 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from .._codes.code import Code, with_remarks
-from .._errors import InputError, shorten
-from .arithmetic import Number, exact
-from .assembly import Dicke, Term, assemble, require_same_state
+from ..._codes.code import Code, with_remarks
+from ..._errors import InputError, shorten
+from ..building.arithmetic import Number, exact
+from ..building.assembly import Dicke, Term, assemble, require_same_state
+from .definitions import States
+from .expressions import Scope, evaluate, symbol_name
 from .json_codes import FORMAT, check_format, labelled, parse_json
-from .text.definitions import States
-from .text.expressions import Scope, evaluate, symbol_name
-from .text.labels import Conventions
-from .text.layout import SETTINGS, Statement, check_titles, sides_of, split_statements, split_titles
-from .text.notation import plain, without_comments
-from .text.sets import is_set
-from .text.stabilisers import codewords_of, generators_on
+from .labels import Conventions
+from .layout import SETTINGS, Statement, check_titles, sides_of, split_statements, split_titles
+from .notation import plain, without_comments
+from .sets import is_set
+from .stabilisers import codewords_of, generators_on
 
 _HEADER = re.compile(r"^[ \t]*[#%] qidjax: (\{.*\})[ \t]*$", re.MULTILINE)
 _BASES = {

@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from .._codes.code import Code, code_of
-from .._codes.words import padded_sets
-from .._errors import InputError
-from . import array_files
-from .flat import as_a_guess
-from .json_codes import code_from_json, parse_json
+from ..._codes.code import Code, code_of
+from ..._codes.words import padded_sets
+from ..._errors import InputError
+from ..arrays import array_files
+from ..building.flat import as_a_guess
+from ..text.json_codes import code_from_json, parse_json
 
 # It gives the code, and tells its second argument the name early, in case the rest is malformed.
 Reader = Callable[[bytes, Callable[[str], None]], Code]

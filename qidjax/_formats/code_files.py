@@ -10,8 +10,9 @@ import numpy as np
 from .._codes.code import Code, as_code
 from .._errors import InputError, TooLargeError, one_of, shorten, whole_number
 from .._runtime.memory import format_bytes
-from . import array_files, cells, json_codes, matlab, printed, tables
-from .files import MAX_FILE_BYTES, MAX_TEXT_CHARACTERS, about, decode, opened, read_limited, replacing, tidied
+from .arrays import array_files, matlab
+from .storage.files import MAX_FILE_BYTES, MAX_TEXT_CHARACTERS, about, decode, opened, read_limited, replacing, tidied
+from .text import cells, json_codes, printed, tables
 from .text.notation import without_markdown
 
 FORMATS = {".json": "json", ".jsonl": "jsonl", ".txt": "text", ".tex": "latex", ".npz": "npz", ".npy": "npy"}
@@ -87,7 +88,7 @@ def loads(text: str, levels: int | None = None) -> Code:
     if cells.is_table(text):
         return tables.code_from_table(text, levels)
     # Importing the parser takes longer than verifying a small code.
-    from .typed_codes import code_from_text
+    from .text.typed_codes import code_from_text
 
     return code_from_text(text, levels)
 
@@ -107,7 +108,7 @@ def dumps(code: Code, format: str = "json") -> str:
     """
     code, format = as_code(code), one_of(format, "format", TEXT_FORMATS)
     if format in ("text", "latex"):
-        from .typed_output import code_text
+        from .text.typed_output import code_text
 
         text, limit = code_text(code, format == "latex"), MAX_TEXT_CHARACTERS
     elif format == "json":

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, BinaryIO
 
-from .._errors import InputError, TooLargeError
-from .._runtime.memory import format_bytes
+from ..._errors import InputError, TooLargeError
+from ..._runtime.memory import format_bytes
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_TEXT_CHARACTERS = 16 * 2**20

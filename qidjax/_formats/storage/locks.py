@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from .._errors import InputError
+from ..._errors import InputError
 
 
 @contextmanager

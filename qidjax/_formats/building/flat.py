@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._channels.channel import qudit_count
-from .._codes.code import Code, code_of, form_of
-from .._errors import InputError, plural, whole_number
+from ..._channels.channel import qudit_count
+from ..._codes.code import Code, code_of, form_of
+from ..._errors import InputError, plural, whole_number
 from .assembly import Term, assemble
 
 

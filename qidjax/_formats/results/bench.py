@@ -6,9 +6,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, shorten
-from .files import about, decode, opened, read_limited, replacing
-from .json_codes import parse_json
+from ..._errors import InputError, shorten
+from ..storage.files import about, decode, opened, read_limited, replacing
+from ..text.json_codes import parse_json
 
 FORMAT = "qidjax-bench/1"
 Report = dict[str, Any]

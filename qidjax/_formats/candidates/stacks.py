@@ -6,12 +6,12 @@ from typing import IO
 
 import numpy as np
 
-from .._codes.dense import is_dense_shape
-from .._errors import InputError
-from .._runtime.memory import require_memory
-from . import array_files
+from ..._codes.dense import is_dense_shape
+from ..._errors import InputError
+from ..._runtime.memory import require_memory
+from ..arrays import array_files
+from ..building.flat import inferred_shape
 from .blocks import Block, Stack
-from .flat import inferred_shape
 
 _BLOCK_ROWS = 16_384
 _BLOCK_BYTES = 2**24

@@ -3,8 +3,8 @@
 import re
 from functools import lru_cache
 
-from .._errors import InputError
-from .arithmetic import CONSTANTS, MINUS_ONE, ONE, Number, literal, plus, times
+from ..._errors import InputError
+from ..building.arithmetic import CONSTANTS, MINUS_ONE, ONE, Number, literal, plus, times
 
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _COMPLEX = re.compile(rf"(?:([-+]?)({_DECIMAL}))??(?:((?:^|[-+])-?)({_DECIMAL})?\*?[ijI])?", re.ASCII)
@@ -29,7 +29,7 @@ def printed_number(text: str, where: str) -> Number:
     if found is None and not text:
         raise InputError(f"{where}: a cell is empty; write 0 for an amplitude that is zero")
     if found is None:
-        from .text.expressions import read_scalar
+        from .expressions import read_scalar
 
         return read_scalar(text, where)
     return found

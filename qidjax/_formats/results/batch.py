@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 import msgspec
 import numpy as np
 
-from .._errors import InputError, shorten
-from .files import MAX_FILE_BYTES
+from ..._errors import InputError, shorten
+from ..storage.files import MAX_FILE_BYTES
 
 FORMAT = "qidjax-batch/1"
 

@@ -6,13 +6,13 @@ import sys
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from .._codes.amplitudes import Root, are_equal, as_amplitude
-from .._codes.code import Code, form_of
-from .._codes.words import WordCode
-from .._errors import InputError, shorten
-from .arithmetic import CONSTANTS, ONE, Number, literal, plus, times, typed_error
-from .assembly import Dicke, Term, assemble
-from .files import about
+from ..._codes.amplitudes import Root, are_equal, as_amplitude
+from ..._codes.code import Code, form_of
+from ..._codes.words import WordCode
+from ..._errors import InputError, shorten
+from ..building.arithmetic import CONSTANTS, ONE, Number, literal, plus, times, typed_error
+from ..building.assembly import Dicke, Term, assemble
+from ..storage.files import about
 
 FORMAT = "qidjax-code/1"
 COMMENT_MARKS = ("#", "//", "%", "```")
@@ -166,7 +166,7 @@ def _terms(row: Any, where: str) -> list[Term]:
 def read_amplitude(value: Any, where: str) -> Number:
     """A number, [re, im] or an expression."""
     if isinstance(value, str):
-        from .text.expressions import read_scalar
+        from .expressions import read_scalar
 
         return read_scalar(value, where)
     if isinstance(value, list) and len(value) == 2 and not any(isinstance(part, list) for part in value):

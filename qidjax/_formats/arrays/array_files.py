@@ -11,16 +11,16 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from .._codes.code import Code, code_of, form_of, relabelled, with_remarks
-from .._codes.dense import Dense, check_dense_shape
-from .._codes.mps import MPSCode
-from .._errors import InputError, TooLargeError, shorten
-from .._runtime.inputs import as_host_numbers
-from .._runtime.memory import format_bytes, require_memory
-from .._runtime.precision import input_rounding
-from .flat import as_a_guess, inferred_shape
-from .json_codes import FORMAT, check_format, dump, header, labelled, parse_json
-from .names import named_codewords
+from ..._codes.code import Code, code_of, form_of, relabelled, with_remarks
+from ..._codes.dense import Dense, check_dense_shape
+from ..._codes.mps import MPSCode
+from ..._errors import InputError, TooLargeError, shorten
+from ..._runtime.inputs import as_host_numbers
+from ..._runtime.memory import format_bytes, require_memory
+from ..._runtime.precision import input_rounding
+from ..building.flat import as_a_guess, inferred_shape
+from ..building.names import named_codewords
+from ..text.json_codes import FORMAT, check_format, dump, header, labelled, parse_json
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 LEVELS_FLAG = "--levels {0} (levels={0} in Python)"

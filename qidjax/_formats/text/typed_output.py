@@ -3,10 +3,10 @@
 from fractions import Fraction
 from typing import Any
 
-from .._codes.amplitudes import Root, rational_sqrt
-from .._codes.code import Code
-from .._errors import TooLargeError
-from .assembly import MAX_TERMS
+from ..._codes.amplitudes import Root, rational_sqrt
+from ..._codes.code import Code
+from ..._errors import TooLargeError
+from ..building.assembly import MAX_TERMS
 from .json_codes import dump, header, is_plain_set, listed_codewords
 
 _TERMS_PER_LINE = 4

@@ -3,12 +3,12 @@
 import math
 import re
 
-from .._codes.code import Code, with_remarks
-from .._errors import InputError, shorten
-from .arithmetic import conjugate
-from .assembly import Term
+from ..._codes.code import Code, with_remarks
+from ..._errors import InputError, shorten
+from ..building.arithmetic import conjugate
+from ..building.assembly import Term
+from ..building.flat import code_from_vectors, holds_columns, inferred_shape
 from .decimals import printed_number
-from .flat import code_from_vectors, holds_columns, inferred_shape
 
 _STATEVECTOR = re.compile(r"Statevector\(\s*(?P<data>\[[^\[\]]*\])\s*(?:,\s*dims=\((?P<dims>[\d, ]*)\))?\s*\)")
 _QOBJ = re.compile(

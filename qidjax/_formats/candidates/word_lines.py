@@ -17,9 +17,9 @@ import msgspec
 import numpy as np
 from jaxtyping import Int
 
-from .._errors import InputError
-from .._kernels.batched_words import PADDING
-from .json_codes import FORMAT, check_keys
+from ..._errors import InputError
+from ..._kernels.batched_words import PADDING
+from ..text.json_codes import FORMAT, check_keys
 
 _Scalar = None | bool | int | float | str
 _OWN_TYPES = {"codewords": msgspec.Raw, "levels": int, "length": int, "name": str, "format": Literal[FORMAT]}

@@ -12,15 +12,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._codes.code import Code
-from .._errors import InputError, whole_number
-from .._runtime.memory import require_memory
-from . import array_files
+from ..._codes.code import Code
+from ..._errors import InputError, whole_number
+from ..._runtime.memory import require_memory
+from ..arrays import array_files
+from ..code_files import holds_flat_vectors, read_code
+from ..storage.files import MAX_FILE_BYTES, about, decode, detect_encoding, opened, read_limited
+from ..text.json_codes import COMMENT_MARKS, dump, is_remark, parse_json
 from .blocks import Block, Documents, Lines, Reader, read_line
-from .files import MAX_FILE_BYTES, about, decode, detect_encoding, opened, read_limited
-from .json_codes import COMMENT_MARKS, dump, is_remark, parse_json
 from .stacks import read_stack
-from .storage import holds_flat_vectors, read_code
 
 _BLOCK_ROWS = 4096
 _BLOCK_BYTES = 2**24

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._errors import InputError
+from ..._errors import InputError
 from .decimals import is_decimal
 
 _NUMERIC_LINE = re.compile(r"""(?:[-+−\d\s.,;"'()|>⟩eEijI*/√]|sqrt|Sqrt\[[\d/]+\]|nan|NaN|inf|_L)*""")

@@ -5,14 +5,14 @@ from operator import add
 
 import numpy as np
 
-from .._codes.code import Code, with_remarks
-from .._errors import InputError, shorten
-from .arithmetic import Number, exact
-from .assembly import Term, assemble
+from ..._codes.code import Code, with_remarks
+from ..._errors import InputError, shorten
+from ..building.arithmetic import Number, exact
+from ..building.assembly import Term, assemble
+from ..building.flat import code_from_vectors, holds_columns, inferred_shape, smallest_levels
+from ..building.names import named_codewords, parts_named
 from .cells import PROSE, WORD, Cell, are_words, cells_of, is_count, is_name, is_padded
 from .decimals import from_parts, printed_number
-from .flat import code_from_vectors, holds_columns, inferred_shape, smallest_levels
-from .names import named_codewords, parts_named
 
 _NAMES_WORDS = re.compile(r"word|basis|state|ket|string|bits", re.IGNORECASE)
 _NAMES_ROWS = re.compile(r"index|idx|id|row|no\.?|decimal|unnamed.*", re.IGNORECASE)

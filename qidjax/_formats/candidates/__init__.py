@@ -1,0 +1,1 @@
+"""Streams of many codes, for a batch."""
