@@ -3,9 +3,10 @@
 import re
 from typing import NamedTuple
 
-from ..._errors import InputError, TooLargeError
-from ..building.arithmetic import CONSTANTS, MINUS_ONE, ONE, times
-from ..building.assembly import MAX_SYMBOLS, MAX_TERMS, MAX_TERMS_IN_ALL, Term
+from ..._codes.code import Code
+from ..._codes.stabilisers import Pauli
+from ..._errors import InputError
+from ..building import generators as building
 from .notation import BAR, BREAK
 
 _INDEX = r"(?:_?\{?\d+\}?)"
@@ -14,22 +15,6 @@ _LABEL = re.compile(
 )
 _NAMES_LOGICAL = re.compile(rf"{BAR}|(?i:bar|log)|^(?:L[XZ]?|[XZ]L)$")
 _FACTOR = re.compile(r"([IXYZ])(?:\^\{?⊗ *(\d{1,4})\}?|_?\{? *(\d{1,4}) *\}?)?[ ⊗*·]*")
-_PHASES = (ONE, CONSTANTS["i"], MINUS_ONE, times(MINUS_ONE, CONSTANTS["i"]))
-
-
-class Pauli(NamedTuple):
-    """i^turns X^flips Z^signs, with the first qubit as the lowest bit."""
-
-    turns: int
-    flips: int
-    signs: int
-
-    def times(self, other: "Pauli") -> "Pauli":
-        swaps = 2 * (self.signs & other.flips).bit_count()
-        return Pauli((self.turns + other.turns + swaps) % 4, self.flips ^ other.flips, self.signs ^ other.signs)
-
-    def commutes_with(self, other: "Pauli") -> bool:
-        return self.times(other) == other.times(self)
 
 
 class Generator(NamedTuple):
@@ -75,64 +60,15 @@ def generators_on(text: str, line: int) -> list[Generator] | None:
     return found or None
 
 
-def codewords_of(generators: list[Generator], length: int | None) -> list[list[Term]]:
+def code_from_typed_generators(generators: list[Generator], length: int | None) -> Code:
     if doubtful := next((own for own in generators if own.doubt), None):
         raise InputError(f"line {doubtful.line}: {doubtful.doubt}")
     paulis, length = _paulis(generators, length)
-    stabilisers = [(own, pauli) for own, pauli in zip(generators, paulis, strict=True) if not own.is_logical]
-    if len(paulis) > 2000:
-        raise TooLargeError("there are more than 2,000 generators")
-    for generator, pauli in zip(generators, paulis, strict=True):
-        for other, second in stabilisers:
-            if not pauli.commutes_with(second):
-                raise InputError(f"line {generator.line}: it does not commute with the generator on line {other.line}")
-    # Gaussian elimination, first on the bit flips and then on the signs.
-    pivots: dict[int, Pauli] = {}
-    for generator, pauli in stabilisers:
-        while (lead := (pauli.flips << length | pauli.signs).bit_length()) in pivots:
-            pauli = pauli.times(pivots[lead])
-        if lead:
-            pivots[lead] = pauli
-        elif pauli.turns:
-            raise InputError(f"line {generator.line}: with the others it gives minus the identity, so no state is left")
-    flipping = [pauli for lead, pauli in pivots.items() if lead > length]
-    free = [bit for bit in range(length) if bit + 1 + length not in pivots]
-    terms, dimension = 2 ** len(flipping), 2 ** (length - len(pivots))
-    in_all = terms * dimension
-    if terms > MAX_TERMS or dimension > 2**12 or in_all > MAX_TERMS_IN_ALL // 4 or in_all * length > MAX_SYMBOLS:
-        raise TooLargeError(
-            f"line {generators[0].line}: 2^{length - len(pivots)} codewords of 2^{len(flipping)} terms "
-            "are beyond the limit"
-        )
-    checks = [pauli for lead, pauli in pivots.items() if lead <= length]
-    where, group = f"line {generators[0].line}", [Pauli(0, 0, 0)]
-    for pauli in flipping:
-        group += [pauli.times(element) for element in group]
-    return [
-        [
-            Term(f"{own.flips:0{length}b}"[::-1], _PHASES[own.turns], where)
-            for own in (one.times(Pauli(0, word, 0)) for one in group)
-        ]
-        for word in _words_passing(checks, free)
+    placed = [
+        building.Generator(pauli, f"line {typed.line}", typed.is_logical)
+        for typed, pauli in zip(generators, paulis, strict=True)
     ]
-
-
-def _words_passing(checks: list[Pauli], free: list[int]) -> list[int]:
-    """The words on the `free` bits, one from each orbit of the flips, on which every check is +1."""
-    mask = sum(1 << bit for bit in free)
-    rows: dict[int, tuple[int, int]] = {}
-    for check in checks:
-        signs, parity = check.signs & mask, check.turns // 2
-        while (lead := signs.bit_length() - 1) in rows:
-            signs, parity = signs ^ rows[lead][0], parity ^ rows[lead][1]
-        rows[lead] = signs, parity
-    words = [0]
-    for bit in free:
-        if bit in rows:
-            words = [word | ((word & rows[bit][0]).bit_count() + rows[bit][1]) % 2 << bit for word in words]
-        else:
-            words = [word | value << bit for word in words for value in (0, 1)]
-    return words
+    return building.code_from_generators(placed, length)
 
 
 def _paulis(generators: list[Generator], length: int | None) -> tuple[list[Pauli], int]:

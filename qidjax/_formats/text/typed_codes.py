@@ -15,7 +15,7 @@ from .labels import Conventions
 from .layout import SETTINGS, Statement, check_titles, sides_of, split_statements, split_titles
 from .notation import plain, without_comments
 from .sets import is_set
-from .stabilisers import codewords_of, generators_on
+from .stabilisers import code_from_typed_generators, generators_on
 
 _HEADER = re.compile(r"^[ \t]*[#%] qidjax: (\{.*\})[ \t]*$", re.MULTILINE)
 _BASES = {
@@ -86,21 +86,21 @@ def code_from_text(text: str, levels: int | None = None) -> Code:
     if not generators and not states:
         raise InputError("no codeword found; write lines such as |0> = |0000> + |1111>, or A_0 = {0000, 1111}")
     if generators:
-        codewords = [[terms] for terms in codewords_of(generators, settings["length"])]
+        code = code_from_typed_generators(generators, settings["length"])
+        dimension = code.dimension
     else:
         codewords = [[_in_basis(side, settings) for side in sides] for sides in States(states, scope).codewords()]
+        dimension = len(codewords)
     for head, _, line, _ in statements:
         if head not in SETTINGS and symbol_name(head) in numbers.keys() - numbers.used:
             raise InputError(
                 f"line {line}: {head} is a number that is never used; if it is a set of words, put it in braces"
             )
-    if settings.get("K") not in (None, len(codewords)):
-        raise InputError(f"the dimension is given as {settings['K']}, but {len(codewords)} codewords follow")
-    code = _assembled(codewords, settings["levels"], settings["length"])
+    if settings.get("K") not in (None, dimension):
+        raise InputError(f"the dimension is given as {settings['K']}, but {dimension} codewords follow")
+    if not generators:
+        code = _assembled(codewords, settings["levels"], settings["length"])
     check_titles(titles, code, bool(generators))
-    remarks += ["logical operators are checked, but do not choose the basis"] * any(
-        own.is_logical for own in generators
-    )
     return with_remarks(labelled(code, document), remarks)
 
 
