@@ -1,6 +1,16 @@
-"""The names that `qidjax.load` knows, and the published families with their parameters."""
+"""The names that `qidjax.load` knows, and the families with their parameters."""
 
 from ._catalog import names
-from ._codes.families import aydin_alekseyev_barg, gnu, hagiwara_nakayama, matsumoto_hagiwara, ouyang_polynomial
+from ._codes.constructions import markers, matsumoto_hagiwara, product
+from ._codes.families import aydin_alekseyev_barg, gnu, hagiwara_nakayama, ouyang_polynomial
 
-__all__ = ["aydin_alekseyev_barg", "gnu", "hagiwara_nakayama", "matsumoto_hagiwara", "names", "ouyang_polynomial"]
+__all__ = [
+    "aydin_alekseyev_barg",
+    "gnu",
+    "hagiwara_nakayama",
+    "markers",
+    "matsumoto_hagiwara",
+    "names",
+    "ouyang_polynomial",
+    "product",
+]

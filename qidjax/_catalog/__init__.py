@@ -1,29 +1,19 @@
 """Codes by name: published ones, members of families, and those that the search found."""
 
 import difflib
-import inspect
 import os
 import re
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from .._codes import families
-from .._codes.code import Code
+from .._codes.code import Code, remarks_on, with_remarks
 from .._errors import InputError, shorten, whole_number
 from .._formats.code_files import read_file, with_levels
 from .._formats.text.json_codes import code_from_json, parse_json
+from .family_names import build_member, is_member
 from .packed import unpack
 from .published import ALIASES, PUBLISHED
 
 _FOUND = Path(__file__).parent / "found"
-FAMILIES: dict[str, tuple[Callable[..., Code], str]] = {
-    "gnu": (families.gnu, "G,M[,SHIFT[,LENGTH]]"),
-    "aab": (families.aydin_alekseyev_barg, "G,M,DELTA[,EPSILON]"),
-    "hagiwara-nakayama": (families.hagiwara_nakayama, "K"),
-    "ouyang-polynomial": (families.ouyang_polynomial, "K,T"),
-    "matsumoto-hagiwara": (families.matsumoto_hagiwara, "CODE,T"),
-}
 
 
 def load(source: str | os.PathLike[str], levels: int | None = None) -> Code:
@@ -37,7 +27,8 @@ def load(source: str | os.PathLike[str], levels: int | None = None) -> Code:
         >>> qj.load("gnu:3,3")
         SymmetricCode(..., length=9, levels=2, dimension=2)
     """
-    levels = None if levels is None else whole_number(levels, "levels", 2)
+    if levels is not None:
+        levels = whole_number(levels, "levels", 2)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"source must be a catalog name or a path, got {shorten(source)}")
     if isinstance(source, str) and source != "-":
@@ -59,37 +50,42 @@ def names() -> list[str]:
         >>> qj.catalog.names()[0]
         'shibayama-6'
     """
-    found = sorted((path.stem for path in _FOUND.glob("found-*")), key=lambda name: re.sub(r"\d+", _padded, name))
-    return [*PUBLISHED, *found]
+    return [*PUBLISHED, *sorted(_found_files(), key=_with_padded_numbers)]
 
 
-def _padded(number: re.Match[str]) -> str:
-    return number[0].zfill(4)
+def _found_files() -> dict[str, Path]:
+    return {path.stem: path for path in _FOUND.iterdir() if path.suffix in (".json", ".npz")}
+
+
+def _with_padded_numbers(name: str) -> str:
+    """A key that sorts found-9 before found-10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(4), name)
 
 
 def knows(name: str) -> bool:
-    return name in ALIASES or name.partition(":")[0] in FAMILIES or name in names()
+    return name in ALIASES or is_member(name) or name in names()
 
 
 def by_name(name: str) -> Code:
+    """The code of a name that the catalog `knows`."""
     if entry := PUBLISHED.get(ALIASES.get(name, name)):
         return entry.build().named(name, {"source": entry.source, "deletions_corrected": entry.deletions})
-    family, _, parameters = name.partition(":")
-    if family not in FAMILIES:
-        if (packed := _FOUND / f"{name}.npz").exists():
-            return unpack(packed)
-        return code_from_json(parse_json((_FOUND / f"{name}.json").read_text(encoding="utf-8")))
-    build, usage = FAMILIES[family]
-    base, _, last = parameters.rpartition(",")
-    try:
-        arguments: list[Any]
-        if usage.startswith("CODE") and knows(base):
-            arguments = [by_name(base), int(last)]
-        else:
-            arguments = [int(parameter) for parameter in parameters.split(",")]
-        inspect.signature(build).bind(*arguments)
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError(f"write this family as {family}:{usage}, with whole numbers and catalog names") from None
-    return build(*arguments)
+    if is_member(name):
+        return _member(name)
+    path = _found_files()[name]
+    if path.suffix == ".npz":
+        return unpack(path)
+    return code_from_json(parse_json(path.read_text(encoding="utf-8")))
+
+
+def _member(name: str) -> Code:
+    """A family's member. It keeps what the readers remarked on the files among its parameters."""
+    remarks: list[str] = []
+
+    def load_parameter(source: str) -> Code:
+        code = load(source)
+        remarks.extend(remarks_on(code))
+        return code if knows(source) else code.named(source)
+
+    member = build_member(name, load_parameter)
+    return with_remarks(member, remarks)

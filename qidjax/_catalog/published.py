@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from .._codes import families
 from .._codes.amplitudes import Root
 from .._codes.code import Code
@@ -12,18 +14,31 @@ from .._codes.words import WordCode
 
 class Entry(NamedTuple):
     build: Callable[[], Code]
+    # How many deletions the code corrects. Codes for erasures or damping have 0.
     deletions: int
     source: str
 
 
 def _sets(*rows: str) -> Callable[[], Code]:
+    """A builder of the code whose codewords are the plain sums of these words."""
     return lambda: WordCode([row.split() for row in rows])
 
 
 def _five_qubit() -> Code:
-    plus, minus = "00000 00101 01001 01010 10010 10100", "00011 00110 01100 01111 10001 10111 11000 11011 11101 11110"
+    plus = "00000 00101 01001 01010 10010 10100"
+    minus = "00011 00110 01100 01111 10001 10111 11000 11011 11101 11110"
     zero = dict.fromkeys(plus.split(), 1) | dict.fromkeys(minus.split(), -1)
-    return WordCode([zero, {word.translate(str.maketrans("01", "10")): sign for word, sign in zero.items()}])
+    one = {word.translate(str.maketrans("01", "10")): sign for word, sign in zero.items()}
+    return WordCode([zero, one])
+
+
+def _rains() -> Code:
+    """The ((5, 6, 2)) code: the graph state of a ring, with Z on no qubit or on a rotation of the pattern 11010."""
+    patterns = [np.zeros(5, int), *(np.roll([1, 1, 0, 1, 0], step) for step in range(5))]
+    return WordCode(
+        {word: (-1) ** int(np.dot(word, np.roll(word, 1) + pattern)) for word in np.ndindex(2, 2, 2, 2, 2)}
+        for pattern in patterns
+    )
 
 
 _ZOO = ", by way of the Error Correction Zoo"
@@ -60,5 +75,6 @@ PUBLISHED = {
         _sets("000 111 222", "012 120 201", "021 102 210"), 0, "Cleve, Gottesman and Lo, quant-ph/9901025" + _ZOO
     ),
     "leung-4": Entry(_sets("0000 1111", "0011 1100"), 0, "Leung et al., quant-ph/9704002" + _ZOO),
+    "rains-5-6-2": Entry(_rains, 0, "Rains et al., quant-ph/9703002; words not checked against the paper"),
 }
 ALIASES = {"shibayama-6-qutrit": "shibayama-6"}

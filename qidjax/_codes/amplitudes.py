@@ -59,6 +59,13 @@ def rounded(value: complex) -> complex:
     return _RoundedComplex(value) if value.imag else _RoundedReal(value.real)
 
 
+def product_of(first: complex, second: complex) -> complex:
+    """The product of two amplitudes, exact if both are."""
+    if isinstance(first, Root) and isinstance(second, Root):
+        return Root(first.signed_square * second.signed_square)
+    return rounded(first * second)
+
+
 def are_equal(amplitudes: Sequence[complex], up_to_sign: bool = False) -> bool:
     """Whether they are the same number as written, and not only as doubles."""
     if len(amplitudes) > 1 and any(isinstance(amplitude, Rounded) for amplitude in amplitudes):

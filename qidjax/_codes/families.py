@@ -1,14 +1,11 @@
-"""Published families of deletion codes, with exact amplitudes."""
+"""Families of symmetric deletion codes, with exact amplitudes."""
 
 import math
 from fractions import Fraction
 
 from .._errors import InputError, TooLargeError, shorten, whole_number
 from .amplitudes import Root
-from .code import Code, as_code, code_of, form_of
-from .spelling import MAX_LEVELS
 from .symmetric import SymmetricCode
-from .words import WordCode, Words
 
 _MAX_LENGTH = 100_000
 _MAX_TERMS = 1000
@@ -17,8 +14,10 @@ _MAX_TERMS = 1000
 def _symmetric(
     rows: list[dict[int, Root]], length: int, name: str, source: str, deletions: int | None
 ) -> SymmetricCode:
-    claim = {} if deletions is None else {"deletions_corrected": deletions}
-    return SymmetricCode(rows, length).named(name, {"source": source, **claim})
+    metadata: dict[str, str | int] = {"source": source}
+    if deletions is not None:
+        metadata["deletions_corrected"] = deletions
+    return SymmetricCode(rows, length).named(name, metadata)
 
 
 def _check_size(length: int, terms: int) -> None:
@@ -26,6 +25,13 @@ def _check_size(length: int, terms: int) -> None:
         raise TooLargeError(
             f"a family's member may have {_MAX_LENGTH:,} qubits and {_MAX_TERMS:,} Dicke states at most"
         )
+
+
+def one_state(length: int) -> SymmetricCode:
+    """The word of n zeros alone. With K = 1 there is nothing to lose, so it corrects every channel."""
+    length = whole_number(length, "length", 1)
+    _check_size(length, 1)
+    return _symmetric([{0: Root(1)}], length, f"one-state:{length}", source="trivial", deletions=length)
 
 
 def gnu(g: int, m: int, shift: int = 0, length: int | None = None) -> SymmetricCode:
@@ -43,12 +49,17 @@ def gnu(g: int, m: int, shift: int = 0, length: int | None = None) -> SymmetricC
         >>> qj.max_correctable(qj.catalog.gnu(15, 15))
         14
     """
-    g, m, shift = whole_number(g, "g", 1), whole_number(m, "m", 1), whole_number(shift, "shift")
+    g = whole_number(g, "g", 1)
+    m = whole_number(m, "m", 1)
+    shift = whole_number(shift, "shift")
     length = g * m + shift if length is None else whole_number(length, "length", g * m + shift)
     _check_size(length, m + 1)
     rows = [{g * j + shift: Root(math.comb(m, j)) for j in range(parity, m + 1, 2)} for parity in (0, 1)]
-    name = f"gnu:{g},{m}" + (f",{shift},{length}" if length != g * m else "")
-    return _symmetric(rows, length, name, "Ouyang, arXiv:1302.3247 and arXiv:2102.02494", min(g, m) - 1)
+    name = f"gnu:{g},{m}"
+    if length != g * m:
+        name += f",{shift},{length}"
+    source = "Ouyang, arXiv:1302.3247 and arXiv:2102.02494"
+    return _symmetric(rows, length, name, source, deletions=min(g, m) - 1)
 
 
 def aydin_alekseyev_barg(g: int, m: int, delta: int, epsilon: int = -1) -> SymmetricCode:
@@ -64,7 +75,9 @@ def aydin_alekseyev_barg(g: int, m: int, delta: int, epsilon: int = -1) -> Symme
         >>> qj.max_correctable(qj.catalog.aydin_alekseyev_barg(2, 1, 2))
         2
     """
-    g, m, delta = whole_number(g, "g", 1), whole_number(m, "m"), whole_number(delta, "delta")
+    g = whole_number(g, "g", 1)
+    m = whole_number(m, "m")
+    delta = whole_number(delta, "delta")
     if epsilon not in (1, -1):
         raise InputError(f"epsilon must be 1 or -1, got {shorten(epsilon)}")
     length = 2 * g * m + delta + 1
@@ -93,7 +106,8 @@ def hagiwara_nakayama(dimension: int) -> SymmetricCode:
     length = 4 * (whole_number(dimension, "dimension", 2) - 1)
     _check_size(length, 2 * dimension)
     rows = [dict.fromkeys((2 * i, length - 2 * i), Root(1)) for i in range(dimension)]
-    return _symmetric(rows, length, f"hagiwara-nakayama:{dimension}", "Hagiwara and Nakayama, arXiv:2001.08405", 1)
+    source = "Hagiwara and Nakayama, arXiv:2001.08405"
+    return _symmetric(rows, length, f"hagiwara-nakayama:{dimension}", source, deletions=1)
 
 
 def ouyang_polynomial(dimension: int, t: int) -> SymmetricCode:
@@ -107,36 +121,17 @@ def ouyang_polynomial(dimension: int, t: int) -> SymmetricCode:
         >>> qj.catalog.ouyang_polynomial(3, 2).length
         18
     """
-    dimension, t = whole_number(dimension, "dimension", 2), whole_number(t, "t", 1)
+    dimension = whole_number(dimension, "dimension", 2)
+    t = whole_number(t, "t", 1)
     length = (dimension - 1) * (t + 1) ** 2
     _check_size(length, (dimension - 1) * (t + 1))
     coefficients = [1]
     for _ in range(t + 1):
+        # Multiplying by 1 + x + ... + x^(K-1) sums each K coefficients in a row.
         degrees = range(len(coefficients) + dimension - 1)
         coefficients = [sum(coefficients[max(z - dimension + 1, 0) : z + 1]) for z in degrees]
+    # Codeword k takes the degrees z = k mod K, and puts the root of each coefficient on the weight (t + 1) z.
     rows = [
         {(t + 1) * z: Root(coefficients[z]) for z in range(k, len(coefficients), dimension)} for k in range(dimension)
     ]
-    return _symmetric(rows, length, f"ouyang-polynomial:{dimension},{t}", "Ouyang, arXiv:1604.07925", t)
-
-
-def matsumoto_hagiwara(code: Code, t: int) -> WordCode:
-    """Tag each qudit with its position mod t + 1. If `code` corrects t erasures, the result corrects t deletions.
-
-    Args:
-        code: of l levels. The result has l (t + 1).
-        t: how many deletions.
-
-    Example:
-        >>> qj.max_correctable(qj.catalog.matsumoto_hagiwara(qj.load("five-qubit"), 2))
-        2
-    """
-    words, period = form_of(as_code(code).to_words()), whole_number(t, "t", 1) + 1
-    if period * words.levels > MAX_LEVELS:
-        raise InputError(f"the tagged code would have more than {MAX_LEVELS} levels")
-    terms = words.terms()
-    tagged = terms._replace(symbols=terms.symbols.astype(int) * period + [p % period for p in range(words.length)])
-    result = code_of(Words.from_terms(tagged, period * words.levels, words.dimension)).to_words()
-    return result.named(
-        f"matsumoto-hagiwara:{code.name or 'code'},{t}", {"source": "Matsumoto and Hagiwara, arXiv:2102.04230"}
-    )
+    return _symmetric(rows, length, f"ouyang-polynomial:{dimension},{t}", "Ouyang, arXiv:1604.07925", deletions=t)
