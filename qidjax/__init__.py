@@ -5,9 +5,13 @@ from ._batch.api import recovery_batch, verify_batch, verify_word_batch
 from ._batch.enumeration import Enumeration, enumerate_codes
 from ._batch.verdicts import BatchVerdict
 from ._catalog import load
+from ._channels.bursts import BurstDeletion, BurstInsertion
 from ._channels.channel import Channel
+from ._channels.depolarizing import Depolarizing
 from ._channels.edits import Deletion, DeletionRate, Insertion, delete, insert
+from ._channels.erasure import Erasure
 from ._channels.kraus import AmplitudeDamping, Kraus, Local
+from ._channels.substitution import Substitution
 from ._codes.code import Code
 from ._codes.dense import DenseCode
 from ._codes.mps import MPSCode
@@ -34,13 +38,17 @@ __all__ = [
     "AmplitudeDamping",
     "BatchVerdict",
     "Bound",
+    "BurstDeletion",
+    "BurstInsertion",
     "Certificate",
     "Channel",
     "Code",
     "Deletion",
     "DeletionRate",
     "DenseCode",
+    "Depolarizing",
     "Enumeration",
+    "Erasure",
     "FidelityBounds",
     "InputError",
     "Insertion",
@@ -53,6 +61,7 @@ __all__ = [
     "SearchResult",
     "SetConditions",
     "Simulation",
+    "Substitution",
     "SymmetricCode",
     "TooLargeError",
     "Verdict",

@@ -1,6 +1,6 @@
 """Codes and channels as arguments of jitted functions."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
@@ -39,10 +39,10 @@ class Constant(Pytree):
         return static[0]
 
 
-@dataclass_transform(frozen_default=True, eq_default=False)
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
 def described(cls: type[Described]) -> type[Described]:
-    """A frozen dataclass that is a pytree: its whole numbers are static, and everything else is data."""
+    """A frozen dataclass that is a pytree: its whole numbers and flags are static, and everything else is data."""
     cls = dataclass(frozen=True, eq=False)(cls)
-    sizes = [field.name for field in fields(cls) if field.type is int]  # type: ignore[arg-type]
-    data = [field.name for field in fields(cls) if field.type is not int]  # type: ignore[arg-type]
+    sizes = [entry.name for entry in fields(cls) if entry.type in (int, bool)]  # type: ignore[arg-type]
+    data = [entry.name for entry in fields(cls) if entry.name not in sizes]  # type: ignore[arg-type]
     return jax.tree_util.register_dataclass(cls, data, sizes)

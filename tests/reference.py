@@ -87,3 +87,31 @@ def dicke_violation(code, t):
     images = np.array([image / np.linalg.norm(image[0]) for image in images])
     tensor = np.einsum("aiw,bjw->abij", images.conj(), images)
     return abs(tensor - tensor[:, :, :1, :1] * np.eye(code.dimension)).max()
+
+
+def bursts(longer, levels, t):
+    """The deletions of t adjacent qudits; their transposes insert."""
+    is_adjacent = [place[-1] - place[0] == t - 1 for place in combinations(range(longer), t)]
+    return edit_operators(longer, levels, t)[np.tile(is_adjacent, levels**t)]
+
+
+def on_sites(errors, length, t, keep):
+    """One of `errors` on each of t sites and `keep` on the others, symbol first."""
+    return np.array(
+        [
+            reduce(np.kron, [errors[word[place.index(p)]] if p in place else keep for p in range(length)])
+            for word in product(range(len(errors)), repeat=t)
+            for place in combinations(range(length), t)
+        ]
+    )
+
+
+def erasures(length, levels, t=1):
+    unit = np.eye(levels + 1, levels)
+    flag = np.eye(levels + 1)[levels]
+    return on_sites([np.outer(flag, unit[a]) for a in range(levels)], length, t, unit)
+
+
+def substitutions(length, levels, t=1):
+    unit = np.eye(levels)
+    return on_sites([np.outer(unit[b], unit[a]) for b in range(levels) for a in range(levels)], length, t, unit)

@@ -14,7 +14,6 @@ from jaxtyping import Float, Inexact
 
 from .._channels.channel import ChannelKey, operators_of
 from .._channels.operators import Operators
-from .._channels.stages import Deletions, Insertions
 from .._codes.code import form_of
 from .._codes.dense import DenseCode
 from .._codes.states import UNBLOCKED_ENTRIES
@@ -101,7 +100,7 @@ def full_kernel(key: ChannelKey, shape: Shape) -> tuple[Kernel, int]:
 def _as_deletion(groups: list[Operators]) -> bool:
     """Whether this is one insertion whose Gram tensor holds that of one deletion, and <i|j>."""
     first, *others = groups
-    return not others and first.is_single(Insertions) and first.inserts_symbols and is_unrestricted(first)
+    return not others and first.plain_insertions == 1 and first.inserts_symbols and is_unrestricted(first)
 
 
 def dense_violations(
@@ -110,7 +109,7 @@ def dense_violations(
     """The violation for each candidate and output length, and each candidate's distance from orthonormal."""
     xp, violations, overlaps = namespace(states), [], None
     for operators in groups:
-        if operators.count_of(Deletions):
+        if operators.plain_deletions:
             packed = batched.packed_grams(states, _deletion_table(operators))
             overlaps = batched.packed_overlaps(packed, operators.stages[0].shape[1])
             violations.append(batched.packed_violations(packed, np.asarray(operators.support())))
@@ -133,7 +132,7 @@ def _deletion_table(operators: Operators) -> np.ndarray:
 def _screened(stack: Array, shape: Shape, job: Job, result: BatchVerdict) -> Rows:
     """Reject what a lower bound rejects, and give the rows that are left."""
     rows, (first, *others) = np.arange(len(stack)), operators_of(job.channel, shape.length, shape.levels)
-    deletions, insertions = first.count_of(Deletions), first.count_of(Insertions)
+    deletions, insertions = first.plain_deletions, first.plain_insertions
     if others or not (deletions or insertions) or not (first.inserts_symbols and is_unrestricted(first)):
         return rows
     # An entry for one deletion is an entry for t insertions, and a sum of l^(t-1) entries for t deletions.

@@ -65,10 +65,10 @@ def word_verdicts(words: Integer[Array, "B K M n"], levels: int, job: Job, expec
 def word_kernel(key: ChannelKey, shape: tuple[int, ...], levels: int) -> WordKernel | None:
     dimension, size, length = shape
     operators, *others = operators_of(key.channel, length, levels)
-    if others or not operators.edits or not operators.inserts_symbols:
+    if others or not operators.edits or not operators.inserts_symbols or operators.out_levels > levels:
         return None
     comparisons = (operators.count * dimension * size) ** 2
-    if size > MOST_WORDS or comparisons > _MOST_COMPARISONS or levels**operators.out_length > 2**63 or dimension > 8:
+    if size > MOST_WORDS or comparisons > _MOST_COMPARISONS or operators.out_size > 2**63 or dimension > 8:
         return None
     needs, slots, possible = operators.word_action()
     used = possible & operators.support()

@@ -32,7 +32,7 @@ class Channel(Pytree, ABC):
 
     @property
     def _edits_qudits(self) -> bool:
-        """Whether it inserts or deletes, and so means nothing until the qudits are known."""
+        """Whether it picks qudits to edit, and so means nothing until the qudits are known."""
         return False
 
     @abstractmethod
@@ -53,7 +53,8 @@ class Channel(Pytree, ABC):
 
     def kraus_operators(self, length: int, levels: int) -> Array:
         """The weighted operators as matrices, (A, l^n', l^n). Outputs of different lengths form a direct sum."""
-        length, levels = whole_number(length, "length", 1), whole_number(levels, "levels", 2)
+        length = whole_number(length, "length", 1)
+        levels = whole_number(levels, "levels", 2)
         require_memory(8 * levels ** (2 * length), "writing out Kraus matrices", "use gram or verify, which need none")
         groups = self._with_room(length, levels, levels**length, HOST)
         return _weighted_images(groups, np.eye(levels**length)).swapaxes(1, 2)
@@ -69,7 +70,7 @@ class Channel(Pytree, ABC):
             levels = ket.shape[0]
         placement = place(ket, as_channel(self), work=ket.size**2)
         groups = self._with_room(qudit_count(ket.size, levels, "state"), levels, 1, placement)
-        size = 32 * sum(levels**operators.out_length for operators in groups) ** 2
+        size = 32 * sum(operators.out_size for operators in groups) ** 2
         placement.require_memory(size, "the output density matrix", "use simulate, which needs none")
         return placement.fetch(_output_of_ket, groups, ket)
 
@@ -94,7 +95,10 @@ class Channel(Pytree, ABC):
 
 
 def _weighted_images(groups: list[Operators], states: Inexact[Array, "state word"]) -> Inexact[Array, "A state out"]:
-    parts = [multiply(own.weighted(own.images(states), sides=1), safe_sqrt(own.probability)) for own in groups]
+    parts = []
+    for operators in groups:
+        images = operators.weighted(operators.images(states), sides=1)
+        parts.append(multiply(images, safe_sqrt(operators.probability)))
     return direct_sum(parts, (0, 2))
 
 
@@ -112,11 +116,12 @@ class Composition(Channel):
     _leaves = ("first", "second")
 
     def __init__(self, first: Channel, second: Channel) -> None:
-        self.first, self.second = first, second
+        self.first = first
+        self.second = second
 
     def _by_length(self, length: int, levels: int) -> list[Operators]:
         groups = [
-            Operators(earlier.stages + later.stages, multiply(earlier.probability, later.probability))
+            _in_a_row(earlier, later)
             for earlier in self.first._by_length(length, levels)
             for later in self.second._by_length(earlier.out_length, levels)
         ]
@@ -140,6 +145,13 @@ class Composition(Channel):
         return f"{self.first!r}.then({self.second!r})"
 
 
+def _in_a_row(earlier: Operators, later: Operators) -> Operators:
+    stages = later.stages
+    if earlier.out_levels > earlier.levels:
+        stages = tuple(stage.after_erasure() for stage in stages)
+    return Operators(earlier.stages + stages, multiply(earlier.probability, later.probability))
+
+
 @dataclass(frozen=True)
 class ChannelKey:
     """Equal channels share a compiled program, even when they are separate objects."""
@@ -151,9 +163,8 @@ class ChannelKey:
     @classmethod
     def of(cls, channel: Channel) -> "ChannelKey":
         leaves, structure = jax.tree.flatten(channel)
-        return cls(
-            structure, tuple((leaf.shape, leaf.dtype, leaf.tobytes()) for leaf in map(np.asarray, leaves)), channel
-        )
+        values = tuple((leaf.shape, leaf.dtype, leaf.tobytes()) for leaf in map(np.asarray, leaves))
+        return cls(structure=structure, values=values, channel=channel)
 
 
 def as_channel(value: Any) -> Channel:
@@ -172,7 +183,8 @@ def operators_of(channel: Channel, length: int, levels: int) -> list[Operators]:
 
 def qudit_count(size: int, levels: int, name: str) -> int:
     """n with levels^n = size."""
-    levels, length = whole_number(levels, "levels", 2), 0
+    levels = whole_number(levels, "levels", 2)
+    length = 0
     while levels**length < size:
         length += 1
     if levels**length != size:
@@ -184,8 +196,11 @@ def direct_sum(parts: list[Array], axes: tuple[int, int]) -> Array:
     """Place the parts along the diagonal of two axes."""
     if len(parts) == 1:
         return parts[0]
-    xp, (rows, columns) = namespace(*parts), axes
-    width, used, padded = sum(part.shape[columns] for part in parts), 0, []
+    xp = namespace(*parts)
+    rows, columns = axes
+    width = sum(part.shape[columns] for part in parts)
+    used = 0
+    padded = []
     for part in common(*parts):
         padding = [(0, 0)] * part.ndim
         padding[columns] = (used, width - used - part.shape[columns])
@@ -199,4 +214,6 @@ def fingerprint(channel: Channel) -> str:
     arrays = [leaf for leaf in jax.tree.leaves(channel) if np.ndim(leaf)]
     # Rounded, so that another machine's linear algebra gives the same text.
     digest = hashlib.sha256(b"".join((leaf.astype("<c16").round(10) + 0).tobytes() for leaf in arrays))
-    return repr(channel) + (f" #{digest.hexdigest()[:12]}" if arrays else "")
+    if not arrays:
+        return repr(channel)
+    return f"{channel!r} #{digest.hexdigest()[:12]}"

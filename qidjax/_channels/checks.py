@@ -12,11 +12,18 @@ from .._runtime.precision import input_precision
 
 
 def _slack(value: Any) -> float:
+    """How far a sum or a trace may miss: nine typed digits, or the rounding of the type that the value came in."""
     return max(1e-9, 16 * input_precision(value))
 
 
+def _copied(value: Any, name: str) -> Array:
+    """A channel keeps no array of its caller's, who may fill it again."""
+    numbers = as_numbers(value, name)
+    return numbers if is_traced(numbers) else numbers.copy()
+
+
 def probability(value: Any, name: str) -> Array:
-    number = as_numbers(value, name)
+    number = _copied(value, name)
     if number.ndim or np.iscomplexobj(number) or not (is_traced(number) or 0 <= number <= 1):
         raise InputError(f"{name} must be a number from 0 to 1, got {shorten(value)}")
     return number
@@ -44,7 +51,8 @@ def density_matrix(value: Any, name: str) -> Array:
     state = as_numbers(value, name)
     if state.ndim not in (1, 2) or not state.size or state.shape[0] != state.shape[-1]:
         raise InputError(f"{name} must be a ket or a square density matrix, got shape {state.shape}")
-    is_ket, slack = state.ndim == 1, _slack(value)
+    is_ket = state.ndim == 1
+    slack = _slack(value)
     if is_ket:
         state = state[:, None] * state.conj()[None]
     if is_traced(state):
@@ -66,7 +74,7 @@ def density_matrix(value: Any, name: str) -> Array:
 
 
 def kraus_set(value: Any) -> Array:
-    operators = as_numbers(value, "operators")
+    operators = _copied(value, "operators")
     if operators.ndim != 3 or not operators.size:
         raise InputError(f"operators must have shape (count, rows, columns), got {operators.shape}")
     if not is_traced(operators):

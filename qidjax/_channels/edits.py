@@ -18,25 +18,39 @@ from .operators import Operators
 from .stages import Deletions, Edit, Insertions
 
 
-class _Edits(Channel):
-    """The parameters are a distribution over positions and, for an insertion, a state."""
+class EditChannel(Channel):
+    """A channel of edits. Its parameters, if any, are a distribution over the places and an inserted state."""
 
     _edits_qudits = True
 
     def _margins(self) -> list[Scalar]:
-        own = [leaf for leaf in jax.tree.leaves(self) if isinstance(leaf, jax.Array)]
-        return [leaf.min() if leaf.ndim == 1 else eigenbasis(leaf)[0].min() for leaf in own]
+        parameters = [leaf for leaf in jax.tree.leaves(self) if isinstance(leaf, jax.Array)]
+        return [_least_probability(parameter) for parameter in parameters]
 
     def _moved_inwards(self, step: Scalar) -> Channel:
-        def moved(leaf: Array) -> Array:
-            middle = (np.ones if leaf.ndim == 1 else np.eye)(len(leaf), dtype=leaf.dtype) / len(leaf)
-            return leaf + multiply(middle - leaf, step)
+        def moved(parameter: Array) -> Array:
+            return parameter + multiply(_uniform_like(parameter) - parameter, step)
 
         inside: Channel = jax.tree.map(moved, self)
         return inside
 
 
-class Deletion(_Edits):
+def _least_probability(parameter: Array) -> Scalar:
+    """Of a distribution, or among the eigenvalues of a state."""
+    if parameter.ndim == 1:
+        return parameter.min()
+    return eigenbasis(parameter)[0].min()
+
+
+def _uniform_like(parameter: Array) -> np.ndarray:
+    """The uniform distribution, or the maximally mixed state."""
+    size = len(parameter)
+    if parameter.ndim == 1:
+        return np.ones(size, parameter.dtype) / size
+    return np.eye(size, dtype=parameter.dtype) / size
+
+
+class Deletion(EditChannel):
     r"""t qudits are lost at unknown positions.
 
     For t = 1 the Kraus operators are $\sqrt{w_p} \, D_{p,b}$, where $D_{p,b}$ applies $\langle b|$ to qudit $p$.
@@ -51,23 +65,23 @@ class Deletion(_Edits):
         True
     """
 
-    _leaves, _static = ("weights",), ("t",)
+    _leaves = ("weights",)
+    _static = ("t",)
 
     def __init__(self, t: int = 1, weights: Any = None) -> None:
         self.t = whole_number(t, "t")
         self.weights = checks.distribution(weights)
 
     def _by_length(self, length: int, levels: int) -> list[Operators]:
-        if self.t > length:
-            hint = "" if length else "; an earlier step can leave none, so put the deletion first"
-            raise InputError(f"cannot delete {plural(self.t, 'qudit')} from {length}{hint}")
+        require_qudits("delete", self.t, length)
         return _one_stage(Deletions(length, levels, self.t, self.weights))
 
     def __repr__(self) -> str:
-        return f"Deletion(t={self.t}{'' if self.weights is None else ', weights=...'})"
+        weights = "" if self.weights is None else ", weights=..."
+        return f"Deletion(t={self.t}{weights})"
 
 
-class Insertion(_Edits):
+class Insertion(EditChannel):
     r"""t qudits, not entangled with the code, appear at unknown positions.
 
     For t = 1 and $\sigma = \sum_b s_b |\phi_b\rangle\langle\phi_b|$, the Kraus operators are
@@ -84,19 +98,16 @@ class Insertion(_Edits):
         True
     """
 
-    _leaves, _static = ("sigma", "weights"), ("t",)
+    _leaves = ("sigma", "weights")
+    _static = ("t",)
 
     def __init__(self, t: int = 1, sigma: Any = None, weights: Any = None) -> None:
         self.t = whole_number(t, "t")
-        self.sigma = None if sigma is None else checks.density_matrix(sigma, "sigma")
+        self.sigma = inserted_state(sigma, self.t)
         self.weights = checks.distribution(weights)
-        if not self.t and sigma is not None:
-            raise InputError("sigma has no meaning when t is 0")
 
     def _by_length(self, length: int, levels: int) -> list[Operators]:
-        if self.sigma is not None and len(self.sigma) not in (levels, levels**self.t):
-            joint = f" (or {levels**self.t}, for a joint state)" if self.t > 1 else ""
-            raise InputError(f"sigma has dimension {len(self.sigma)}, but the qudits have {levels} levels{joint}")
+        require_state_fits(self.sigma, self.t, levels)
         return _one_stage(Insertions(length, levels, self.t, self.weights, self.sigma))
 
     def __repr__(self) -> str:
@@ -117,7 +128,8 @@ class DeletionRate(Channel):
         0.9902
     """
 
-    _leaves, _edits_qudits = ("q",), True
+    _leaves = ("q",)
+    _edits_qudits = True
 
     def __init__(self, q: Any) -> None:
         self.q = checks.probability(q, "q")
@@ -130,6 +142,26 @@ class DeletionRate(Channel):
 
     def __repr__(self) -> str:
         return f"DeletionRate({self.q})"
+
+
+def require_qudits(verb: str, t: int, length: int) -> None:
+    if t > length:
+        hint = "" if length else "; an earlier step can leave none, so put this one first"
+        raise InputError(f"cannot {verb} {plural(t, 'qudit')} from {length}{hint}")
+
+
+def inserted_state(sigma: Any, t: int) -> Array | None:
+    if sigma is None:
+        return None
+    if not t:
+        raise InputError("sigma has no meaning when t is 0")
+    return checks.density_matrix(sigma, "sigma")
+
+
+def require_state_fits(sigma: Array | None, t: int, levels: int) -> None:
+    if sigma is not None and len(sigma) not in (levels, levels**t):
+        joint = f" (or {levels**t}, for a joint state)" if t > 1 else ""
+        raise InputError(f"sigma has dimension {len(sigma)}, but the qudits have {levels} levels{joint}")
 
 
 def _one_stage(stage: Edit) -> list[Operators]:
@@ -172,7 +204,8 @@ def insert(state: Any, position: int, phi: Any) -> Array:
 
 
 def _operands(state: Any, position: int, phi: Any, extra_positions: int) -> tuple[Array, Array, int]:
-    tensor, vector = as_array(state, "state"), as_numbers(phi, "phi")
+    tensor = as_array(state, "state")
+    vector = as_numbers(phi, "phi")
     if vector.ndim != 1 or set(tensor.shape) - {len(vector)}:
         raise InputError(f"state must have shape (l, ..., l) and phi (l,), got {tensor.shape} and {vector.shape}")
     position = whole_number(position, "position")

@@ -1,25 +1,34 @@
 """The Kraus operators of a channel that share one output length."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
-from jaxtyping import Inexact
+from jaxtyping import Bool, Float, Inexact
 
 from .._kernels.arrays import Array, Scalar, einsum, multiply, safe_sqrt
 from .._kernels.spectral import eigenbasis, positive_sqrt
 from .._pytree import described
 from .._runtime.placement import Placement
-from .stages import CountDeletions, Deletions, Edit, Insertions, Stage, Step
+from .chain import Stage, Step
+from .stages import CountDeletions, Deletions, Edit
+from .word_edits import WordAction, word_action
+
+# An entry of an image, with its index and the copies that applying a stage makes.
+BYTES_OF_AN_IMAGE_ENTRY = 40
 
 
 @described
 class Operators:
-    """Products of one operator from each stage; the first stage acts first and is the most significant index.
+    """Products of one operator from each stage. The first stage acts first, and is the most significant index.
 
-    Together they form a channel, which happens with `probability`.
+    Together they form a channel, which happens with `probability`. They come in three forms:
+
+    - *bare* operators have no weights, and insert standard basis states;
+    - *unweighted* ones insert the eigenvectors of sigma, and are what a verdict is about;
+    - *weighted* ones are the channel's own Kraus operators.
     """
 
     stages: tuple[Stage, ...]
@@ -42,53 +51,110 @@ class Operators:
         return self.stages[-1].out_length
 
     @property
+    def out_levels(self) -> int:
+        """One more than `levels` after an erasure."""
+        return self.stages[-1].out_levels
+
+    @property
+    def out_size(self) -> int:
+        """The dimension of the output space."""
+        return int(self.out_levels**self.out_length)
+
+    @property
     def count(self) -> int:
         return math.prod(stage.count for stage in self.stages)
 
     @property
     def edits(self) -> tuple[Edit, ...]:
-        """The stages if all of them delete or insert, and otherwise nothing."""
-        edits = tuple(stage for stage in self.stages if isinstance(stage, Edit))
-        return edits if len(edits) == len(self.stages) else ()
+        """The stages if each of them takes words to words, and otherwise nothing."""
+        if all(stage.is_edit for stage in self.stages):
+            return cast(tuple[Edit, ...], self.stages)
+        return ()
 
     @property
-    def insertions(self) -> list[Insertions]:
-        return [stage for stage in self.stages if isinstance(stage, Insertions)]
-
-    def is_single(self, kind: type[Edit]) -> bool:
-        return self.count_of(kind) == 1
-
-    def count_of(self, kind: type[Edit]) -> int | None:
-        """t, if these are the t deletions, or the t insertions, of one stage."""
-        stage, *others = self.stages
-        return stage.t if isinstance(stage, kind) and not others else None
+    def indels(self) -> tuple[Edit, ...]:
+        """The stages if each of them deletes or inserts at any positions, and otherwise nothing."""
+        if all(edit.is_anywhere and (edit.deletes or edit.inserts) for edit in self.edits):
+            return self.edits
+        return ()
 
     @property
-    def spans_symbols(self) -> bool:
-        """Whether the bare operators span the channel's own. Exact arithmetic knows no others."""
-        return all(stage.inserts_symbols or stage.has_full_rank for stage in self.insertions)
+    def plain_deletions(self) -> int | None:
+        """t, if these are t deletions at any positions and nothing else."""
+        indels = self.indels
+        return indels[0].t if len(indels) == 1 and indels[0].deletes else None
+
+    @property
+    def plain_insertions(self) -> int | None:
+        """t, if these are t insertions at any positions and nothing else."""
+        indels = self.indels
+        return indels[0].t if len(indels) == 1 and indels[0].inserts else None
+
+    @property
+    def insertions(self) -> list[Edit]:
+        return [edit for edit in self._stages_that_edit() if edit.inserts]
+
+    def _stages_that_edit(self) -> list[Edit]:
+        return [cast(Edit, stage) for stage in self.stages if stage.is_edit]
 
     @property
     def inserts_symbols(self) -> bool:
         """Whether the bare operators are the channel's own, but for their weights."""
-        return all(stage.inserts_symbols for stage in self.insertions)
+        return all(edit.keeps_standard_basis for edit in self._stages_that_edit())
+
+    @property
+    def spans_symbols(self) -> bool:
+        """Whether the bare operators span the channel's own. Exact arithmetic knows no others."""
+        return all(edit.keeps_standard_basis or edit.has_every_symbol for edit in self._stages_that_edit())
 
     @property
     def is_merged(self) -> bool:
-        return isinstance(self.stages[0], CountDeletions)
+        return self.stages[0].is_merged
 
-    def single_word_factors(self) -> np.ndarray:
+    def single_word_factors(self) -> Float[np.ndarray, " A"]:
         """What turns a merged operator back into one of those it stands for."""
-        first = self.stages[0]
-        return 1 / first.root_multiplicities() if isinstance(first, CountDeletions) else np.ones(self.count)
+        if self.is_merged:
+            return 1 / cast(CountDeletions, self.stages[0]).root_multiplicities()
+        return np.ones(self.count)
 
-    def overlaps_from(self, bare: Array) -> Array | None:
-        """<i|j> read off a bare Gram tensor, where the operators are one deletion or one insertion step."""
-        stage, *others = self.stages
-        if others or not isinstance(stage, Edit):
+    def overlaps_from(self, bare: Inexact[Array, "A A K K"]) -> Inexact[Array, "K K"] | None:
+        """<i|j> read off a bare Gram tensor, where the operators are those of one edit.
+
+        The errors at one place sum to the identity: <i|j> = sum_b w_b G[(b, place), (b, place), i, j].
+        """
+        if len(self.edits) != 1:
             return None
-        places = stage.shape[1]
-        return bare[0, 0] if isinstance(stage, Insertions) else bare[::places, ::places].trace()
+        (edit,) = self.edits
+        if edit.inserts:
+            return bare[0, 0]
+        at_first_place = bare[:: edit.places.count, :: edit.places.count]
+        if edit.deletes:
+            return at_first_place.trace()
+        return multiply(at_first_place, edit.symbol_weights()[:, None, None, None]).trace()
+
+    def gram_source(self) -> Self | None:
+        """Deletions whose Gram tensor holds that of these operators, if there are such."""
+        source = self.edits[0].gram_source() if len(self.edits) == 1 else None
+        return None if source is None else type(self)((source,))
+
+    @property
+    def most_errors(self) -> int:
+        """The largest t among the stages, if `with_at_most` can lower it, and otherwise 0."""
+        if self.is_merged:
+            return self.length - self.out_length
+        return max((edit.t for edit in self.edits), default=0)
+
+    def with_at_most(self, t: int) -> Self:
+        """The same kinds of edit, with at most t errors in each stage."""
+        if self.is_merged:
+            return self.with_stages(CountDeletions(self.length, self.levels, t))
+        stages = []
+        length = self.length
+        for edit in self.edits:
+            readable = length if edit.reads else t
+            stages.append(replace(edit.bare(), length=length, t=min(edit.t, t, readable)))
+            length = stages[-1].out_length
+        return self.with_stages(*stages)
 
     def with_stages(self, *stages: Stage) -> Self:
         return replace(self, stages=stages)
@@ -97,46 +163,40 @@ class Operators:
         """Without weights and inserted states, so that a traced one of those does not trace the images."""
         return type(self)(tuple(stage.bare() for stage in self.stages))
 
+    def stage_indices(self, index: int) -> list[int]:
+        """Which operator of each stage makes up this product."""
+        indices: list[int] = []
+        for stage in reversed(self.stages):
+            index, within_stage = divmod(index, stage.count)
+            indices.insert(0, within_stage)
+        return indices
+
+    def index_of(self, stage_indices: Sequence[int]) -> int:
+        """The inverse of `stage_indices`."""
+        index = 0
+        for stage, within_stage in zip(self.stages, stage_indices, strict=True):
+            index = index * stage.count + within_stage
+        return index
+
     def steps(self, index: int) -> tuple[Step, ...]:
-        indices = np.unravel_index(index, [stage.count for stage in self.stages])
-        return tuple(stage.step(int(at)) for stage, at in zip(self.stages, indices, strict=True))
+        return tuple(stage.step(at) for stage, at in zip(self.stages, self.stage_indices(int(index)), strict=True))
 
-    def word_action(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What each product of edits does to a word: `needs`, `slots`, and whether it does anything at all.
-
-        `needs[a, p]` is the symbol that a deletes from position p, or -1. `slots[a, s]` is the symbol that a leaves
-        inserted at output position s, or -1 - p where input position p arrives.
-        """
-        needs, slots = np.full((1, self.length), -1, np.int32), -1 - np.arange(self.length, dtype=np.int32)[None]
-        possible = np.ones(1, bool)
-        for stage in self.edits:
-            (places, symbols), operator = stage.tables(), np.arange(stage.count)[:, None]
-            rest = stage.untouched()[operator[:, 0] % stage.shape[1]]
-            needs, possible = np.repeat(needs, stage.count, axis=0), np.repeat(possible, stage.count)
-            if isinstance(stage, Insertions):
-                result = np.empty((len(slots), stage.count, stage.out_length), np.int32)
-                result[:, operator, places], result[:, operator, rest] = symbols, slots[:, None]
-            else:
-                hit, result = slots[:, places], slots[:, rest]
-                possible &= ((hit < 0) | (hit == symbols)).all(axis=2).reshape(-1)
-                earlier, own, step = np.nonzero(hit < 0)
-                needs[earlier * stage.count + own, -1 - hit[hit < 0]] = symbols[own, step]
-            slots = result.reshape(len(needs), stage.out_length)
-        return needs, slots, possible
+    def word_action(self) -> WordAction:
+        return word_action(self.edits)
 
     def image_entries(self, states: int) -> int:
         """The most numbers that `images` holds after any stage."""
         largest = 0
         for stage in self.stages:
             states *= stage.count
-            largest = max(largest, states * self.levels**stage.out_length)
+            largest = max(largest, states * stage.out_levels**stage.out_length)
         return largest
 
     def require_room_for_images(self, states: int, placement: Placement) -> None:
         placement.require_memory(
-            40 * self.image_entries(states),
+            BYTES_OF_AN_IMAGE_ENTRY * self.image_entries(states),
             f"applying every Kraus operator to {self.length} qudits",
-            "use fewer errors, or a WordCode, SymmetricCode or MPSCode under deletions and insertions",
+            "use fewer errors or fewer qudits",
         )
 
     def images(
@@ -146,24 +206,24 @@ class Operators:
         images = states[None]
         for stage in self.stages:
             earlier = len(images)
-            images = (stage.defined_images if by_definition else stage.images)(
-                images.reshape(earlier * len(states), -1)
-            )
+            apply = stage.defined_images if by_definition else stage.images
+            images = apply(images.reshape(earlier * len(states), -1))
+            # The earlier stages are the more significant index.
             images = images.reshape(stage.count, earlier, len(states), -1).swapaxes(0, 1)
             images = images.reshape(earlier * stage.count, len(states), -1)
         return images
 
-    def weights(self) -> Array:
+    def weights(self) -> Float[Array, " A"]:
         """The probability factor of each unweighted operator, within these operators."""
-        return self._product(lambda stage, state: eigenbasis(state)[0])
+        return self._weights(lambda state: eigenbasis(state)[0])
 
-    def support(self) -> Array:
+    def support(self) -> Bool[Array, " A"]:
         """Which operators can happen. Found stage by stage, because a product of weights can underflow."""
         support: Array = np.ones(1, bool)
         for stage in self.stages:
             state = stage.symbol_state()
             symbols = np.ones(stage.shape[0], bool) if state is None else eigenbasis(state)[0] > 0
-            places = stage.place_weights() > 0 if isinstance(stage, Edit) else np.ones(stage.shape[1], bool)
+            places = stage.possible_places()
             support = (support[:, None, None] & symbols[None, :, None] & places[None, None]).reshape(-1)
         return support
 
@@ -173,7 +233,8 @@ class Operators:
 
     def on_bare_operators(self, coefficients: Array, axis: int) -> Array:
         """Coefficients of the unweighted operators along `axis`, as coefficients of the bare ones."""
-        return self._mix(coefficients.swapaxes(0, axis), lambda state: eigenbasis(state)[1].T, 1).swapaxes(0, axis)
+        mixed = self._mix(coefficients.swapaxes(0, axis), lambda state: eigenbasis(state)[1].T, sides=1)
+        return mixed.swapaxes(0, axis)
 
     def weighted(self, bare: Array, sides: int = 2) -> Array:
         """Change to the channel's own operators."""
@@ -185,40 +246,40 @@ class Operators:
 
     def doubly_weighted(self, bare: Array) -> Array:
         """Apply the weights twice, with no root: <X, doubly_weighted(X)> is the squared norm of weighted(X)."""
-        return _scale(self._mix(bare, lambda state: state, 2), self._unmixed_weights(), 2)
+        return _scale(self._mix(bare, lambda state: state, sides=2), self._unmixed_weights(), sides=2)
 
     def _unmixed_weights(self) -> Array:
         """The weights that `_mix` leaves out."""
-        return self._product(lambda stage, state: np.ones(len(state)) / (1 if _mixes(stage) else len(state)))
+        return self._weights(lambda state: np.ones(len(state)))
 
-    def _product(self, symbol_weights: Callable[[Stage, Array], Array]) -> Array:
+    def _weights(self, weights_of_state: Callable[[Array], Array]) -> Array:
         weights = np.ones(1)
         for stage in self.stages:
             state = stage.symbol_state()
-            symbols = np.ones(stage.shape[0]) if state is None else symbol_weights(stage, state)
-            own = multiply(symbols[:, None], stage.place_weights()[None])
-            weights = multiply(weights[:, None, None], own[None]).reshape(-1)
+            symbols = stage.symbol_weights() if state is None else weights_of_state(state)
+            of_stage = multiply(symbols[:, None], stage.place_weights()[None])
+            weights = multiply(weights[:, None, None], of_stage[None]).reshape(-1)
         return weights
 
     def _mix(self, array: Array, matrix_of: Callable[[Array], Array], sides: int) -> Array:
+        """Multiply the symbol index of each stage that has a state by `matrix_of(state)`."""
         earlier = 1
         for stage in self.stages:
-            if _mixes(stage) and (state := stage.symbol_state()) is not None:
-                matrix, symbols = matrix_of(state), stage.shape[0]
+            state = stage.symbol_state()
+            if state is not None:
+                matrix = matrix_of(state)
                 # The first axis of a Gram tensor is a bra.
-                for axis, factor in enumerate((matrix.conj(), matrix)[-sides:]):
-                    view = array.reshape(self.count**axis * earlier, symbols, -1)
+                factors = (matrix.conj(), matrix) if sides == 2 else (matrix,)
+                for axis, factor in enumerate(factors):
+                    view = array.reshape(self.count**axis * earlier, len(state), -1)
                     array = einsum("xsy,sb->xby", view, factor).reshape(array.shape)
             earlier *= stage.count
         return array
 
 
-def _mixes(stage: Stage) -> bool:
-    return isinstance(stage, Insertions) and stage.sigma is not None
-
-
 def _scale(array: Array, factors: Array, sides: int) -> Array:
-    factors = factors if sides == 1 else factors[:, None] * factors[None]
+    if sides == 2:
+        factors = factors[:, None] * factors[None]
     return multiply(array, factors[..., None, None])
 
 

@@ -1,221 +1,244 @@
-"""One step of a channel on a given length: a description of its Kraus operators, never their matrices.
-
-Operator a = b * places + p does `symbol` b at `place` p. Its *bare* form has norm one, no weight, and inserts a
-standard basis state; `Operators` turns a bare Gram tensor into the channel's own.
-"""
+"""The chains that several channels share: edits, deletions, insertions, and operators that are given as matrices."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
-from itertools import combinations, product
-from typing import ClassVar
+from typing import Self
 
 import numpy as np
-from jaxtyping import Inexact
+from jaxtyping import Int
 
+from .._errors import InputError
 from .._kernels import edits
-from .._kernels.arrays import Array, abs_squared, einsum, multiply, namespace, stop_gradient, take
+from .._kernels.arrays import Array, abs_squared, multiply, namespace, stop_gradient, take
 from .._kernels.dicke import multinomial, symbol_counts
+from .._kernels.gram import insertion_from_deletion
 from .._kernels.spectral import eigenbasis, spectral_norms
 from .._pytree import described
-
-
-@dataclass(frozen=True)
-class Step:
-    """What one Kraus operator of one stage does. Positions count from 0."""
-
-    kind: str
-    symbols: tuple[int, ...]
-    positions: tuple[int, ...] = ()
-
-    def describe(self, origin: int) -> str:
-        symbols = ",".join(map(str, self.symbols))
-        where = ",".join(str(position + origin) for position in self.positions)
-        where = f"at position{'s' if len(self.positions) > 1 else ''} {where}"
-        return {
-            "delete": f"delete {symbols} {where}",
-            "insert": f"insert {symbols} {where}",
-            "insert-eigenvector": f"insert eigenvector {symbols} of sigma {where}",
-            "delete-counts": f"delete a word with symbol counts ({symbols})",
-            "kraus": f"Kraus operator {symbols}",
-            "local": f"site operators {symbols}",
-        }[self.kind]
-
-
-@described
-class Stage(ABC):
-    length: int
-    levels: int
-
-    @property
-    @abstractmethod
-    def out_length(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def shape(self) -> tuple[int, int]:
-        """How many symbols and how many places."""
-
-    @property
-    def count(self) -> int:
-        return math.prod(self.shape)
-
-    @abstractmethod
-    def images(self, states: Inexact[Array, "state word"]) -> Inexact[Array, "A state out"]:
-        """Under the bare operators."""
-
-    def defined_images(self, states: Inexact[Array, "state word"]) -> Inexact[Array, "A state out"]:
-        """The same, with each operator an einsum at its positions."""
-        return self.images(states)
-
-    @abstractmethod
-    def step(self, index: int) -> Step: ...
-
-    def bare(self) -> "Stage":
-        return self
-
-    def place_weights(self) -> Array:
-        return np.ones(self.shape[1])
-
-    def symbol_state(self) -> Array | None:
-        """The density matrix over symbols, if the stage inserts one."""
-        return None
+from .chain import PossibleErrors, Stage, Step
 
 
 @described
 class Edit(Stage):
-    """t qudits go or come. A place is a set of t positions of the longer word, in lexicographic order."""
+    """t errors that each take a word to a word. `weights` is the distribution of the place, uniform if None."""
 
     t: int
     weights: Array | None = None
-    growth: ClassVar[int]
 
     @property
-    def out_length(self) -> int:
-        return self.length + self.growth * self.t
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.levels**self.t, math.comb(max(self.length, self.out_length), self.t)
-
-    @cached_property
-    def place_table(self) -> np.ndarray:
-        places = combinations(range(max(self.length, self.out_length)), self.t)
-        return np.array(list(places), np.int64).reshape(self.shape[1], self.t)
-
-    @cached_property
-    def symbol_table(self) -> np.ndarray:
-        return np.array(list(product(range(self.levels), repeat=self.t)), np.int64).reshape(self.shape[0], self.t)
-
-    def tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """The positions and the symbols of every operator, each (count, t)."""
-        symbol, place = np.divmod(np.arange(self.count), self.shape[1])
-        return self.place_table[place], self.symbol_table[symbol]
-
-    def place_weights(self) -> Array:
-        return np.full(self.shape[1], 1 / self.shape[1]) if self.weights is None else self.weights
-
-    def bare(self) -> Stage:
-        return type(self)(self.length, self.levels, self.t)
-
-    def _at_every_place(self, kernel: Callable[..., Array], states: Array) -> Array:
-        images = [kernel(states, place, self.levels) for place in self.place_table.tolist()]
-        return namespace(states).stack(images, axis=1).reshape(self.count, len(states), -1)
-
-    def _step(self, kind: str, index: int) -> Step:
-        symbol, place = divmod(index, self.shape[1])
-        return Step(kind, tuple(self.symbol_table[symbol].tolist()), tuple(self.place_table[place].tolist()))
+    def error_count(self) -> int:
+        return self.t
 
     @abstractmethod
-    def word_images(self, words: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Every non-zero image of the words: the image, the word it came from, and the operator."""
+    def transitions(self) -> tuple[Int[np.ndarray, " kind"], Int[np.ndarray, " kind"]]:
+        """For each local error |b><a|, the symbol a that it reads and the symbol b that it writes; 0 for none."""
 
-    def untouched(self) -> np.ndarray:
-        """For each place, the other positions of the longer word."""
-        places, longer = self.shape[1], max(self.length, self.out_length)
-        mask = np.ones((places, longer), bool)
-        np.put_along_axis(mask, self.place_table, False, axis=1)
-        return np.nonzero(mask)[1].reshape(places, longer - self.t)
+    def edited_symbols(self) -> tuple[Int[np.ndarray, " B"], Int[np.ndarray, " B"]]:
+        """The same, with the error that meets a flag."""
+        read, written = self.transitions()
+        if self.base == self.kinds:
+            return read, written
+        return np.append(read, self.levels), np.append(written, self.levels * self.writes)
+
+    def unit_errors(self) -> np.ndarray:
+        errors = np.zeros((self.kinds, (self.levels + self.raises_flags) ** self.writes, self.levels**self.reads))
+        read, written = self.transitions()
+        errors[np.arange(self.kinds), written, read] = 1
+        return errors
+
+    @property
+    def is_edit(self) -> bool:
+        return True
+
+    @property
+    def deletes(self) -> bool:
+        return not self.writes
+
+    @property
+    def inserts(self) -> bool:
+        return not self.reads
+
+    @property
+    def is_anywhere(self) -> bool:
+        """Whether every set of t sites is a place."""
+        return all(self.places.keeps)
+
+    @property
+    def reach(self) -> int:
+        """On a symmetric code, A^† B is a product of deletions with at most this many on each side."""
+        return self.t * (self.reads + self.writes)
+
+    @property
+    def keeps_standard_basis(self) -> bool:
+        """Whether the bare operators are the stage's own, but for their weights."""
+        return True
+
+    @property
+    def has_every_symbol(self) -> bool:
+        """Whether the operators that can occur at a place span all the bare ones there."""
+        return True
+
+    @property
+    def is_unrestricted(self) -> bool:
+        """Whether the operators that can occur span all the bare ones."""
+        return self.has_every_symbol and (self.weights is None or bool(self.weights.all()))
+
+    def gram_source(self) -> "Deletions | None":
+        """Deletions whose Gram tensor holds this stage's, if there are such."""
+        return None
+
+    def gram_from(self, source: Array) -> Array:
+        """This stage's Gram tensor, out of that of `gram_source`."""
+        raise NotImplementedError
+
+    def place_weights(self) -> Array:
+        return super().place_weights() if self.weights is None else self.weights
+
+    def possible_places(self) -> Array:
+        return super().possible_places() if self.weights is None else self.weights > 0
+
+    def possible_errors(self) -> PossibleErrors | None:
+        errors = np.asarray(self.local_errors())
+        allowed = np.ones((self.places.sites, len(errors)), bool)
+        if self.weights is None or self.weights.all():
+            return PossibleErrors(errors, allowed)
+        if self.t > 1:
+            return None
+        return PossibleErrors(errors, allowed & np.asarray(self.weights > 0)[:, None])
+
+    def bare(self) -> Self:
+        return self if self.weights is None else replace(self, weights=None)
 
 
 @described
 class Deletions(Edit):
-    growth: ClassVar[int] = -1
+    """The local errors are the bras <a|."""
+
+    @property
+    def reads(self) -> int:
+        return 1
+
+    @property
+    def writes(self) -> int:
+        return 0
+
+    @property
+    def kinds(self) -> int:
+        return self.levels
+
+    def transitions(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.arange(self.levels), np.zeros(self.levels, int)
 
     def images(self, states: Array) -> Array:
-        return edits.deletion_images(states, *self.tables(), self.length, self.levels)
+        return edits.deletion_images(states, *self.tables(), self.length, self.in_levels)
 
-    def defined_images(self, states: Array) -> Array:
-        return self._at_every_place(edits.defined_deletions, states)
-
-    def word_images(self, words: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        places = self.shape[1]
-        symbol = words[:, self.place_table] @ self.levels ** np.arange(self.t)[::-1]
-        images = words[:, self.untouched()].reshape(len(words) * places, self.out_length)
-        return images, np.repeat(np.arange(len(words)), places), (symbol * places + np.arange(places)).reshape(-1)
-
-    def step(self, index: int) -> Step:
-        return self._step("delete", index)
+    def step_at(self, place: tuple[int, ...], symbols: tuple[int, ...]) -> Step:
+        return Step("delete", symbols, place)
 
 
 @described
 class Insertions(Edit):
-    """`sigma` is the state of one inserted qudit, or of all t together; None is maximally mixed."""
+    """The local errors are the kets |b>.
+
+    `sigma` is the state of one inserted qudit, or of all t together. None is maximally mixed.
+    """
 
     sigma: Array | None = None
-    growth: ClassVar[int] = 1
+
+    @property
+    def reads(self) -> int:
+        return 0
+
+    @property
+    def writes(self) -> int:
+        return 1
+
+    @property
+    def kinds(self) -> int:
+        return self.levels
+
+    def transitions(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros(self.levels, int), np.arange(self.levels)
+
+    def unit_error_weights(self) -> np.ndarray:
+        return np.full(self.levels, 1 / self.levels)
 
     def images(self, states: Array) -> Array:
-        return edits.insertion_images(states, *self.tables(), self.length, self.levels)
+        return edits.insertion_images(states, *self.tables(), self.length, self.in_levels)
 
-    def defined_images(self, states: Array) -> Array:
-        return self._at_every_place(edits.defined_insertions, states)
+    def bare(self) -> Self:
+        return replace(self, weights=None, sigma=None)
 
-    def word_images(self, words: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        places, symbols = self.tables()
-        operator = np.arange(self.count)
-        images = np.empty((len(words), self.count, self.out_length), words.dtype)
-        images[:, operator[:, None], places] = symbols
-        images[:, operator[:, None], self.untouched()[operator % self.shape[1]]] = words[:, None]
-        source = np.repeat(np.arange(len(words)), self.count)
-        return images.reshape(-1, self.out_length), source, np.tile(operator, len(words))
-
-    def symbol_state(self) -> Array:
+    def symbol_state(self) -> Array | None:
         if self.sigma is None:
-            return np.eye(self.shape[0]) / self.shape[0]
+            return None
         state = self.sigma
         while len(state) < self.shape[0]:
             state = namespace(state).kron(state, self.sigma)
         return state
 
     @property
-    def inserts_symbols(self) -> bool:
-        """Whether sigma's eigenvectors are the standard basis."""
+    def keeps_standard_basis(self) -> bool:
         return self.sigma is None or np.array_equal(self.sigma, np.diag(np.diag(self.sigma)))
 
     @property
-    def has_full_rank(self) -> bool:
+    def has_every_symbol(self) -> bool:
         return self.sigma is None or bool(eigenbasis(self.sigma)[0].min() > 0)
 
-    def step(self, index: int) -> Step:
-        return self._step("insert" if self.inserts_symbols else "insert-eigenvector", index)
+    def possible_errors(self) -> PossibleErrors | None:
+        possible = super().possible_errors()
+        if possible is None or self.sigma is None:
+            return possible
+        if len(self.sigma) > self.levels:
+            # A joint state ties the errors of different sites together.
+            return possible if self.keeps_standard_basis and self.has_every_symbol else None
+        chances, vectors = eigenbasis(np.asarray(self.sigma))
+        kets = np.einsum("sb,swr->bwr", vectors, possible.errors)
+        return PossibleErrors(kets, possible.allowed & np.asarray(chances > 0))
+
+    def gram_source(self) -> Deletions | None:
+        return Deletions(self.length, self.levels, 1) if self.t == 1 else None
+
+    def gram_from(self, source: Array) -> Array:
+        return insertion_from_deletion(source, self.levels)
+
+    def step_at(self, place: tuple[int, ...], symbols: tuple[int, ...]) -> Step:
+        return Step("insert" if self.keeps_standard_basis else "insert-eigenvector", symbols, place)
 
 
 @described
 class CountDeletions(Stage):
-    """t deletions as they act on symmetric states: all words with the same symbol counts, as one operator."""
+    """t deletions as they act on symmetric states: one error that takes the first t qudits.
+
+    All deleted words with the same symbol counts act alike. They are one operator: the first of those words, times the
+    root of their number.
+    """
 
     t: int
 
     @property
-    def out_length(self) -> int:
-        return self.length - self.t
+    def error_count(self) -> int:
+        return 1
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return math.comb(self.t + self.levels - 1, self.t), 1
+    def reads(self) -> int:
+        return self.t
+
+    @property
+    def writes(self) -> int:
+        return 0
+
+    @property
+    def kinds(self) -> int:
+        return math.comb(self.t + self.levels - 1, self.t)
+
+    @property
+    def is_merged(self) -> bool:
+        return True
+
+    def may_keep(self, counter: int) -> bool:
+        return counter == 1
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -225,72 +248,83 @@ class CountDeletions(Stage):
         with np.errstate(over="ignore"):
             return np.exp([math.log(multinomial(counts)) / 2 for counts in self.counts.tolist()])
 
-    def images(self, states: Array) -> Array:
+    def _first_words(self) -> np.ndarray:
         words = np.array([np.repeat(np.arange(self.levels), counts) for counts in self.counts])
-        first_words = words @ self.levels ** np.arange(self.t)[::-1]
-        images = take(states.reshape(len(states), self.levels**self.t, -1), first_words, 1).swapaxes(0, 1)
+        return np.asarray(words @ self.levels ** np.arange(self.t)[::-1])
+
+    def unit_errors(self) -> np.ndarray:
+        bras = np.zeros((self.kinds, 1, self.levels**self.t))
+        bras[np.arange(self.kinds), 0, self._first_words()] = self.root_multiplicities()
+        return bras
+
+    def images(self, states: Array) -> Array:
+        by_first_qudits = states.reshape(len(states), self.levels**self.t, -1)
+        images = take(by_first_qudits, self._first_words(), 1).swapaxes(0, 1)
         return multiply(images, self.root_multiplicities()[:, None, None])
 
-    def step(self, index: int) -> Step:
-        return Step("delete-counts", tuple(self.counts[index].tolist()))
+    def step_at(self, place: tuple[int, ...], symbols: tuple[int, ...]) -> Step:
+        return Step("delete-counts", tuple(self.counts[symbols[0]].tolist()))
 
 
 @described
 class _Given(Stage):
-    """Operators given as matrices. Their norms are their weights, so a weak error is still an error."""
+    """Local errors that are given as matrices. Their norms are their weights, so a weak error is still an error."""
 
     matrices: Array
 
-    def _norms(self) -> Array:
-        xp = namespace(self.matrices)
-        norms = spectral_norms(stop_gradient(self.matrices))
-        return xp.where(norms > 0, norms, 1)
+    @property
+    def kinds(self) -> int:
+        return len(self.matrices)
 
-    def _unit_matrices(self) -> Array:
+    def _norms(self) -> Array:
+        norms = spectral_norms(stop_gradient(self.matrices))
+        return namespace(norms).where(norms > 0, norms, 1)
+
+    def unit_errors(self) -> Array:
         return multiply(self.matrices, 1 / self._norms()[:, None, None])
+
+    def unit_error_weights(self) -> Array:
+        return abs_squared(self._norms())
 
 
 @described
 class Matrices(_Given):
+    """One of `matrices` on the whole word: a chain of one site."""
+
     @property
-    def out_length(self) -> int:
+    def error_count(self) -> int:
+        return 1
+
+    @property
+    def reads(self) -> int:
+        return self.length
+
+    @property
+    def writes(self) -> int:
         return round(math.log(self.matrices.shape[1], self.levels))
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return 1, len(self.matrices)
+    def after_erasure(self) -> Self:
+        raise InputError("Kraus matrices cannot follow an erasure, since they do not act on its flags; put them first")
 
-    def images(self, states: Array) -> Array:
-        return einsum("ayx,ix->aiy", self._unit_matrices(), states)
-
-    def place_weights(self) -> Array:
-        return abs_squared(self._norms())
-
-    def step(self, index: int) -> Step:
-        return Step("kraus", (index,))
+    def step_at(self, place: tuple[int, ...], symbols: tuple[int, ...]) -> Step:
+        return Step("kraus", symbols)
 
 
 @described
 class Products(_Given):
-    """One of `matrices` on every site."""
+    """One of `matrices` on every qudit: a chain that keeps none."""
 
     @property
-    def out_length(self) -> int:
+    def error_count(self) -> int:
         return self.length
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return 1, len(self.matrices) ** self.length
+    def reads(self) -> int:
+        return 1
 
-    def images(self, states: Array) -> Array:
-        return edits.local_images(states, self._unit_matrices(), self.length)
+    @property
+    def writes(self) -> int:
+        return 1
 
-    def place_weights(self) -> Array:
-        site = abs_squared(self._norms())
-        weights = site
-        for _ in range(self.length - 1):
-            weights = (weights[:, None] * site[None]).reshape(-1)
-        return weights
-
-    def step(self, index: int) -> Step:
-        return Step("local", tuple(map(int, np.unravel_index(index, (len(self.matrices),) * self.length))))
+    def step_at(self, place: tuple[int, ...], symbols: tuple[int, ...]) -> Step:
+        return Step("local", symbols)

@@ -11,12 +11,13 @@ from .._codes.code import Code, form_of, remarks_on
 from .._correction.verdict import Verdict
 from .._display.terminal import complain, say
 from .._errors import InputError
+from .._formats.specs import SPELLINGS
 from .._formats.storage.files import require_writable
 from .._proofs.checker.claims import FORMAT as PROOF_FORMAT
 from .._proofs.files import read_proof
 from .._runtime.devices import using_device
 
-_SPEC = "deletion[:t], insertion[:t], deletion-rate:q, damping:gamma, kraus:FILE, or several joined by +."
+_SPEC = f"{SPELLINGS}; or several joined by +."
 
 CodeArgument = Annotated[str, typer.Argument(metavar="CODE", help="A catalog name, a file, or - for standard input.")]
 ChannelOption = Annotated[str, typer.Option("--channel", metavar="SPEC", help=_SPEC)]

@@ -1,15 +1,12 @@
 """Codes held as matrix product states with a logical leg."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Inexact
 
-from .._channels.operators import Operators
-from .._channels.stages import Deletions, Insertions
-from .._errors import InputError, TooLargeError, shorten
+from .._errors import InputError, shorten
 from .._kernels import mps
 from .._kernels.arrays import Array
 from .._runtime.inputs import as_array
@@ -18,8 +15,6 @@ from .._runtime.precision import input_rounding
 from .code import Code
 from .representation import Representation
 
-# About five minutes on two cores.
-_MOST_FLOPS = 10**12
 _ZERO_SINGULAR_VALUE = 1e-14
 
 
@@ -28,8 +23,8 @@ class Chain(Representation):
     _leaves = ("sites",)
     truncation_error = 0.0
 
-    def __init__(self, sites: list[Inexact[Array, "_left l _right"]]) -> None:
-        self.sites = sites
+    def __init__(self, sites: Sequence[Inexact[Array, "_left l _right"]]) -> None:
+        self.sites = list(sites)
 
     @classmethod
     def converted(cls, other: Representation, max_bond: int | None = None) -> Self:
@@ -64,43 +59,26 @@ class Chain(Representation):
         return place(self).run(mps.expand, self.sites)
 
     def overlaps(self) -> Array:
-        return self._contract(mps.overlaps, self.length, dimension=self.dimension)
+        return self.contract(mps.overlaps, self.length, dimension=self.dimension)
 
     def orthonormalized(self) -> Self:
         # A long chain of arbitrary tensors has a norm far outside the range of a double, so that goes first.
-        scales = self._contract(mps.site_scales, self.length)
+        scales = self.contract(mps.site_scales, self.length)
         return Representation.orthonormalized(type(self)(place(self).run(mps.rescale, self.sites, scales)))
 
     def combined(self, matrix: Array) -> Self:
         return type(self)([place(self, matrix).run(mps.combine, self.sites[0], matrix), *self.sites[1:]])
 
-    def contracted(self, operators: Operators) -> Array:
-        if operators.is_single(Deletions):
-            return self._contract(mps.deletion_gram, self.length**2, dimension=self.dimension)
-        longest = max(stage.out_length for stage in operators.stages)
-        flops = operators.count**2 * longest * mps.transfer_flops(self.bond, self.levels)
-        dense_is_cheaper = operators.count * self.dimension * operators.image_entries(self.dimension) < flops
-        if not operators.edits or dense_is_cheaper or not min(stage.out_length for stage in operators.stages):
-            return super().contracted(operators)
-        if flops > _MOST_FLOPS:
-            raise TooLargeError(
-                f"contracting all pairs of {operators.count:,} errors takes about 10^{math.log10(flops):.0f} "
-                f"operations, above the limit of 10^{math.log10(_MOST_FLOPS):.0f}; use fewer errors or a SymmetricCode"
-            )
-        size = 64 * operators.count * longest * self.bond**2 * self.levels
-        self.placement(flops).require_memory(
-            size, "the images of this MPS", "use fewer errors or a smaller bond dimension"
-        )
-        positions, symbols, inserts = single_site_edits(operators)
-        transfers = operators.count**2 * longest
-        return self._contract(mps.edited_gram, transfers, positions, symbols, inserts=inserts, dimension=self.dimension)
+    @property
+    def bytes_to_contract(self) -> int:
+        """The padded sites with their copies, and an environment for each pair of logical states at each of them."""
+        return 16 * self.length * self.bond**2 * self.levels * (8 + 3 * self.dimension**2)
 
-    def _contract(self, kernel: Kernel, transfers: int, *tables: np.ndarray, **static: Any) -> Any:
+    def contract(self, kernel: Kernel, transfers: int, *tables: np.ndarray, **static: Any) -> Any:
         """Run a kernel of that many transfer steps on the sites, padded to one shape."""
         placement = self.placement(2 * transfers * self.levels * self.bond**3)
-        size = 16 * self.length * self.bond**2 * self.levels * (8 + 3 * self.dimension**2)
         job = f"contracting {self.length} sites of bond dimension {self.bond}"
-        placement.require_memory(size, job, "lower it with to_mps(max_bond=...)")
+        placement.require_memory(self.bytes_to_contract, job, "lower it with to_mps(max_bond=...)")
         # Padding hundreds of sites is slow to compile, so NumPy's arrays are stacked by NumPy.
         stacked = (
             place(self).run(mps.stack, self.sites) if any(map(is_on_device, self.sites)) else mps.stack(self.sites)
@@ -168,20 +146,6 @@ class MPSCode(Code, form=Chain):
     def truncation_error(self) -> float:
         """What `to_mps` lost, as ||cut - whole|| / ||whole||."""
         return self._form.truncation_error
-
-
-def single_site_edits(operators: Operators) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...]]:
-    """Every operator as a sequence of one-site edits: their positions, their symbols, and which of them insert."""
-    chosen = np.unravel_index(np.arange(operators.count), [stage.count for stage in operators.stages])
-    positions, symbols, inserts = [], [], []
-    for stage, index in zip(operators.edits, chosen, strict=True):
-        # Deleting from the right and inserting from the left leaves the other positions valid.
-        order = slice(None, None, 1 if isinstance(stage, Insertions) else -1)
-        places, words = stage.tables()
-        positions.append(places[index, order])
-        symbols.append(words[index, order])
-        inserts += [isinstance(stage, Insertions)] * stage.t
-    return np.hstack(positions).astype(np.int32), np.hstack(symbols).astype(np.int32), tuple(inserts)
 
 
 def _compress(sites: list[np.ndarray], limit: int | None) -> tuple[list[np.ndarray], float]:

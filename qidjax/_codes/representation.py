@@ -2,25 +2,20 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from jaxtyping import Float, Inexact, Int, Integer
+from jaxtyping import Inexact, Int, Integer
 
 from .._channels.operators import Operators
-from .._channels.stages import Insertions
 from .._errors import InputError
 from .._kernels.arrays import Array, is_traced
-from .._kernels.gram import insertion_from_deletion
-from .._kernels.moments import MomentMiss
-from .._kernels.residuals import Residuals, dense_residuals
 from .._kernels.spectral import inverse_sqrt
 from .._pytree import Pytree
 from .._runtime.memory import require_memory
 from .._runtime.placement import Placement, host_doubles, place
 from .sets import WordSets
-from .states import gram_of_states
 
 DEFAULT_TOLERANCE = 1e-10
 
@@ -31,20 +26,6 @@ class Terms(NamedTuple):
     symbols: Integer[np.ndarray, "W n"]
     owners: Int[np.ndarray, " W"]
     amplitudes: Sequence[complex]
-
-
-class Evidence(NamedTuple):
-    """What a verdict is read from."""
-
-    residuals: Residuals
-    # None where they need no check.
-    overlaps: Inexact[np.ndarray, "K K"] | None
-    # The unweighted Gram tensor, if it was computed on the way.
-    gram: Inexact[np.ndarray, "A A K K"] | None = None
-    # The natural size of each operator's image, where that can be far below one.
-    scales: Float[np.ndarray, " A"] | None = None
-    # A stricter test at a given tolerance, where small residuals alone do not show that the conditions hold.
-    moments: Callable[[float], MomentMiss] | None = None
 
 
 class Representation(Pytree, ABC):
@@ -89,13 +70,15 @@ class Representation(Pytree, ABC):
     def combined(self, matrix: Inexact[Array, "K new"]) -> Self:
         """The codewords sum_i matrix[i, j] |i>."""
 
+    @property
+    def bytes_to_expand(self) -> int:
+        """Complex amplitudes, and two copies on the way."""
+        return int(48 * self.dimension * self.levels**self.length)
+
     def tensor(self) -> Inexact[Array, " K *word"]:
         """All amplitudes, with one axis for each qudit."""
-        require_memory(
-            48 * self.dimension * self.levels**self.length,
-            f"writing {self.length} qudits of {self.levels} levels as a dense tensor",
-            f"as {self.kind} the code avoids that under deletions and insertions",
-        )
+        job = f"writing {self.length} qudits of {self.levels} levels as a dense tensor"
+        require_memory(self.bytes_to_expand, job, "verify and gram need none for deletions and insertions")
         return self.expanded().reshape(self.dimension, *(self.levels,) * self.length)
 
     def terms(self) -> Terms:
@@ -166,38 +149,6 @@ class Representation(Pytree, ABC):
     def merged(self, operators: Operators) -> Operators:
         """An equivalent Kraus set with fewer operators, if the representation knows one."""
         return operators
-
-    def gram(self, operators: Operators) -> Inexact[Array, "A A K K"]:
-        """The Gram tensor of the bare operators."""
-        require_room_for_gram(operators, self.dimension)
-        if operators.is_single(Insertions):
-            deletion = self.contracted(Operators.deletions(self.length, self.levels))
-            return insertion_from_deletion(deletion, self.levels)
-        return self.contracted(operators)
-
-    def contracted(self, operators: Operators) -> Inexact[Array, "A A K K"]:
-        """The same, for operators that fit and are not one insertion."""
-        return gram_of_states(self.tensor(), operators)
-
-    def evidence(self, operators: Operators) -> Evidence:
-        gram = np.asarray(operators.unweighted(self.gram(operators)))
-        overlaps = operators.overlaps_from(gram)
-        overlaps = self.overlaps() if overlaps is None else overlaps
-        return Evidence(dense_residuals(gram, None), np.asarray(overlaps), gram, self.error_scales(operators))
-
-    def error_scales(self, operators: Operators) -> Float[np.ndarray, " A"] | None:
-        return None
-
-
-def require_room_for_gram(operators: Operators, dimension: int) -> None:
-    """For a complex Gram tensor, and the copies that a verdict makes."""
-    count = operators.count
-    rough = f"{count:,}" if count < 10**12 else f"about 2^{count.bit_length() - 1}"
-    require_memory(
-        64 * (count * dimension) ** 2,
-        f"the Gram tensor of {rough} Kraus operators and {dimension} codewords",
-        "use fewer errors, or a SymmetricCode, for which equivalent deletions are merged",
-    )
 
 
 def orthonormalizer(overlaps: Inexact[Array, "K K"]) -> Inexact[Array, "K K"]:

@@ -1,28 +1,20 @@
 """Words under edits: their images, and Gram tensors by counting where those meet."""
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Inexact, Int, Integer, Shaped
 
 from .._channels.operators import Operators
-from .._channels.stages import Deletions, Edit, Insertions
-from .._kernels.gram import insertion_from_deletion
+from .._channels.stages import Edit
+from .._channels.word_edits import WordImages, images_of_one_word, word_images
 from .._kernels.residuals import SparseGram
 from .._kernels.words import Meetings, gram_of_word_images, row_keys, single_deletion_gram, sparse_word_gram
 from .._runtime.memory import require_memory
 
 # A Gram tensor of up to this many entries is faster to fill than to avoid.
 _SMALL_GRAM = 2**16
-
-
-class WordImages(NamedTuple):
-    """Every image of every word: the image, the word that it came from, and the operator."""
-
-    words: Integer[np.ndarray, "image out"]
-    sources: Int[np.ndarray, " image"]
-    operators: Int[np.ndarray, " image"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,35 +31,48 @@ class WordSets:
         return len(set(row_keys(self.symbols).tolist())) < len(self.symbols)
 
     def image_count(self, edits: tuple[Edit, ...]) -> int:
-        count = len(self.symbols)
+        return len(self.symbols) * math.prod(map(images_of_one_word, edits))
+
+    def bytes_for_images(self, operators: Operators) -> int:
+        """The most that `gram` holds besides its result."""
+        if (operators.gram_source() or operators).plain_deletions == 1:
+            return 96 * self.symbols.size
+        return self._bytes_to_list(operators.edits)
+
+    def _bytes_to_list(self, edits: tuple[Edit, ...]) -> int:
+        """Four copies of each image and its indices, and a table of the positions that each place keeps."""
+        sizes = []
+        images = len(self.symbols)
         for edit in edits:
-            count *= edit.shape[1] if isinstance(edit, Deletions) else edit.count
-        return count
+            each = images_of_one_word(edit)
+            sizes.append(each * (images * (4 * edit.out_length + 80) + 16 * edit.length))
+            images *= each
+        return max(sizes)
 
     def images(self, edits: tuple[Edit, ...]) -> WordImages:
-        images, source, operator = self.symbols, np.arange(len(self.symbols)), np.zeros(len(self.symbols), np.int64)
+        require_memory(self._bytes_to_list(edits), "listing every image of every word")
+        words = len(self.symbols)
+        found = WordImages(self.symbols, sources=np.arange(words), operators=np.zeros(words, np.int64))
         for edit in edits:
-            each = edit.shape[1] if isinstance(edit, Deletions) else edit.count
-            size = each * (len(images) * (4 * edit.out_length + 80) + 16 * edit.length)
-            require_memory(size, "listing every image of every word", "use fewer errors")
-            images, origin, last = edit.word_images(images)
-            source, operator = source[origin], operator[origin] * edit.count + last
-        return WordImages(images, source, operator)
+            step = word_images(edit, found.words)
+            operators = found.operators[step.sources] * edit.count + step.operators
+            found = WordImages(step.words, sources=found.sources[step.sources], operators=operators)
+        return found
 
     def gram(
         self, operators: Operators, amplitudes: Inexact[np.ndarray, " W"] | None = None
     ) -> Shaped[np.ndarray, "A A K K"]:
         dimension = len(self.sizes)
-        if operators.is_single(Deletions) or operators.is_single(Insertions):
-            require_memory(96 * self.symbols.size, "comparing the deletions of these words", "split the code")
-            deletion = single_deletion_gram(self.symbols, self.owners, amplitudes, self.levels, dimension)
-            inserts = operators.is_single(Insertions)
-            return np.asarray(insertion_from_deletion(deletion, self.levels)) if inserts else deletion
-        images, source, operator = self.images(operators.edits)
-        values = None if amplitudes is None else amplitudes[source]
-        return gram_of_word_images(
-            images, operator * dimension + self.owners[source], values, operators.count, dimension
-        )
+        source = operators.gram_source()
+        if source is not None:
+            return np.asarray(operators.edits[0].gram_from(self.gram(source, amplitudes)))
+        if operators.plain_deletions == 1:
+            require_memory(self.bytes_for_images(operators), "comparing the deletions of these words")
+            return single_deletion_gram(self.symbols, self.owners, amplitudes, self.levels, dimension)
+        images = self.images(operators.edits)
+        values = None if amplitudes is None else amplitudes[images.sources]
+        rows = images.operators * dimension + self.owners[images.sources]
+        return gram_of_word_images(images.words, rows, values, operators.count, dimension)
 
     def sparse_gram(
         self, operators: Operators, amplitudes: Inexact[np.ndarray, " W"] | None = None
@@ -81,7 +86,7 @@ class WordSets:
         if 4 * meetings.pair_count > entries:
             return None
         size = 120 * meetings.pair_count + 32 * min(meetings.pair_count, operators.count**2) * len(self.sizes)
-        require_memory(size, "pairing the equal images of these words", "use fewer errors")
+        require_memory(size, "pairing the equal images of these words")
         values = None if amplitudes is None else amplitudes[source]
         return sparse_word_gram(meetings, operator, self.owners[source], values, len(self.sizes))
 

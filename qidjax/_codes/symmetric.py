@@ -3,35 +3,27 @@
 import numbers
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Inexact
 
 from .._channels.operators import Operators
-from .._channels.stages import CountDeletions, Deletions
+from .._channels.stages import CountDeletions
 from .._errors import InputError, shorten, whole_number
 from .._kernels import dicke
 from .._kernels.arrays import Array, abs_squared, common, einsum, is_traced, matmul, multiply, namespace
-from .._kernels.gram import gram_of_images
-from .._kernels.moments import MomentMiss, moment_miss
-from .._kernels.residuals import Residuals, dense_residuals
 from .._kernels.words import row_keys
 from .._runtime.inputs import as_numbers
 from .._runtime.memory import require_memory
-from .._runtime.placement import is_on_device, place
+from .._runtime.placement import is_on_device
 from .amplitudes import Root, are_equal, as_amplitude, is_zero, normalise, rounded
 from .code import Code
-from .representation import Evidence, Representation, Terms, require_room_for_gram
-from .symmetric_exact import exact_failures
+from .representation import Representation, Terms
 from .words import Words, list_of_codewords
 
 Counts = tuple[int, ...]
-# An amplitude below 1e-4 counts as that large when an error's size is judged, so that stray rounding makes no error.
-_SMALLEST_WEIGHT = 1e-8
 _ASYMMETRY = 1e-12
-_STRAY_SIZES = (0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-7)
 
 
 class Symmetric(Representation):
@@ -163,80 +155,26 @@ class Symmetric(Representation):
         return type(self)(self.counts, einsum("ij,ix->jx", matrix, self.amplitudes))
 
     def merged(self, operators: Operators) -> Operators:
-        if not operators.edits or not all(isinstance(stage, Deletions) for stage in operators.edits):
+        if not operators.edits or not all(edit.deletes for edit in operators.edits):
             return operators
         return operators.with_stages(CountDeletions(self.length, self.levels, self.length - operators.out_length))
 
+    def count_of_images(self, t: int) -> int:
+        """How many Dicke states t deletions can leave."""
+        errors = CountDeletions(self.length, self.levels, t).kinds
+        return min(errors * len(self.counts), CountDeletions(self.length, self.levels, self.length - t).kinds)
+
+    def table_need(self, t: int) -> tuple[int, str]:
+        """The bytes of `table` and of the images that it gives, and what to call them."""
+        errors = CountDeletions(self.length, self.levels, t).kinds
+        # An entry holds counts and a product of t whole numbers, as Python objects.
+        table = errors * len(self.counts) * (100 + 40 * self.levels + 8 * t)
+        images = 48 * errors * self.count_of_images(t) * self.dimension
+        return table + images, f"deleting {t} qudits from {len(self.counts):,} Dicke states"
+
     def table(self, t: int) -> dicke.DeletionTable:
-        errors = CountDeletions(self.length, self.levels, t).count
-        pairs = errors * len(self.counts)
-        targets = min(pairs, CountDeletions(self.length, self.levels, self.length - t).count)
-        size = pairs * (100 + 40 * self.levels + 8 * t) + 48 * errors * targets * self.dimension
-        require_memory(size, f"deleting {t} qudits from {len(self.counts):,} Dicke states", "use fewer deletions")
+        require_memory(*self.table_need(t))
         return dicke.deletion_table(self.counts, t)
-
-    def merged_gram(self, t: int) -> Array:
-        images = dicke.deletion_images(self.amplitudes, self.table(t))
-        return place(images, work=images.size * len(images) * self.dimension).fetch(gram_of_images, images)
-
-    def contracted(self, operators: Operators) -> Array:
-        if operators.is_merged:
-            return self.merged_gram(self.length - operators.out_length)
-        if not operators.edits:
-            return super().contracted(operators)
-        # Every pair of edits acts here as a pair of deletions, so the tensor is a look-up in merged ones.
-        size = operators.count * (operators.count * 40 + (operators.count + self.length) * 24 * self.levels)
-        require_memory(size, "pairing the errors", "use fewer errors")
-        needs, inserted, possible = operators.word_action()
-        deleted = (needs[..., None] == np.arange(self.levels)).sum(axis=1)
-        blocks, index = [np.zeros((1, self.dimension, self.dimension))], np.zeros((operators.count,) * 2, np.int64)
-        agree, lost = dicke.paired_deletions(deleted, inserted)
-        totals = lost.sum(axis=2)
-        for t in range(min(sum(stage.t for stage in operators.edits), self.length) + 1):
-            chosen = agree & np.outer(possible, possible) & (totals == t)
-            if chosen.any():
-                stage = CountDeletions(self.length, self.levels, t)
-                factors = 1 / stage.root_multiplicities()
-                block = multiply(self.merged_gram(t), np.outer(factors, factors)[..., None, None])
-                bra, ket = (dicke.find_rows(stage.counts, side[chosen]) for side in (lost, lost.swapaxes(0, 1)))
-                index[chosen] = sum(map(len, blocks)) + bra * stage.count + ket
-                blocks.append(block.reshape(-1, self.dimension, self.dimension))
-        return namespace(*blocks).concatenate(common(*blocks))[index]
-
-    def error_scales(self, operators: Operators) -> np.ndarray | None:
-        if not operators.is_merged:
-            return None
-        table = self.table(self.length - operators.out_length)
-        weights = abs_squared(self.amplitudes).mean(axis=0)
-        weights = np.where(weights > 0, np.maximum(weights, _SMALLEST_WEIGHT), 0)
-        squares = np.bincount(table.error, table.probabilities * weights[table.source], operators.count)
-        return np.sqrt(np.where(squares > 1e-290, squares, 1))
-
-    def evidence(self, operators: Operators) -> Evidence:
-        require_room_for_gram(operators, self.dimension)
-        t, failures = self.length - operators.out_length, None
-        if self.roots is not None and operators.is_merged:
-            failures = exact_failures(self.roots, self.counts, t)
-        if failures is None:
-            return (
-                super().evidence(operators)._replace(moments=partial(self._moments, t) if operators.is_merged else None)
-            )
-        if not failures.any():
-            return Evidence(Residuals.of_exact_code(), np.asarray(self.overlaps()))
-        gram = np.asarray(self.merged_gram(t))
-        return Evidence(
-            dense_residuals(gram, failures), np.asarray(self.overlaps()), gram, self.error_scales(operators)
-        )
-
-    def _moments(self, t: int, tol: float) -> MomentMiss:
-        """A polynomial can single out a stray amplitude that should be zero, so it is also tried without those."""
-        shifts, amplitudes = list(dicke.shifts(self.counts, t)), np.asarray(self.amplitudes)
-        misses, sizes = [], np.abs(amplitudes)
-        for stray in {np.count_nonzero(sizes > stray): stray for stray in _STRAY_SIZES if stray**2 <= tol}.values():
-            misses.append(moment_miss(np.where(sizes > stray, amplitudes, 0), shifts))
-            if misses[-1].miss <= tol:
-                break
-        return min(misses, key=lambda own: own.miss)
 
 
 class SymmetricCode(Code, form=Symmetric):

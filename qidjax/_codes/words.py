@@ -8,20 +8,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from jaxtyping import Integer
 
-from .._channels.operators import Operators
 from .._errors import InputError, shorten, whole_number
 from .._kernels.arrays import Array
 from .._kernels.batched_words import PADDING
-from .._kernels.residuals import dense_residuals, sparse_residuals
 from .._kernels.words import gram_of_word_images, row_keys
 from .._pytree import Constant
 from .._runtime.memory import require_memory
 from .amplitudes import Root, Rounded, are_equal, as_amplitude, is_zero, normalise, rounded
 from .code import Code
-from .representation import DEFAULT_TOLERANCE, Evidence, Representation, Terms, require_room_for_gram
+from .representation import Representation, Terms
 from .sets import WordSets
 from .spelling import MAX_LEVELS, read_words, spell, symbol_type
-from .words_exact import with_exact_failures
 
 
 class Words(Constant, Representation):
@@ -129,47 +126,6 @@ class Words(Constant, Representation):
         owners, words = np.nonzero(mixed)
         terms = Terms(symbols[words], owners, mixed[owners, words].tolist())
         return self.from_terms(terms, self.levels, len(mixed))
-
-    def contracted(self, operators: Operators) -> Array:
-        if not operators.edits:
-            return super().contracted(operators)
-        if self.is_uniform:
-            return self._from_counts(self.support.gram(operators), *np.ix_(*[np.arange(self.dimension)] * 2))
-        return self.support.gram(operators, self.amplitudes)
-
-    def evidence(self, operators: Operators) -> Evidence:
-        evidence = self._counted_or_summed(operators)
-        residuals, support = evidence.residuals, operators.support()
-        if residuals.failures is not None or not (self.is_exact and operators.edits and operators.inserts_symbols):
-            return evidence
-        # Roots settle a code that looks correctable. A plain miss is left to the tolerance, which may be a loose one.
-        if residuals.sizes[support[residuals.first] & support[residuals.second]].max(initial=0) > DEFAULT_TOLERANCE:
-            return evidence
-        squares = [term.signed_square for term in self.written if isinstance(term, Root)]
-        return evidence._replace(residuals=with_exact_failures(residuals, self.support, squares, operators))
-
-    def _counted_or_summed(self, operators: Operators) -> Evidence:
-        counts_decide = self.is_uniform and operators.spans_symbols
-        if operators.edits and operators.inserts_symbols:
-            sparse = self.support.sparse_gram(operators, None if counts_decide else self.amplitudes)
-            if sparse is not None and not counts_decide:
-                return Evidence(sparse_residuals(sparse, None), self.overlaps() if self.support.share_a_word else None)
-            if sparse is not None:
-                values = self._from_counts(sparse.values, sparse.rows, sparse.columns)
-                scaled = sparse._replace(diagonal=sparse.diagonal / self.support.sizes, values=values)
-                return Evidence(sparse_residuals(scaled, self.support.uneven(sparse.diagonal)), None)
-        if not (operators.edits and counts_decide):
-            return super().evidence(operators)
-        require_room_for_gram(operators, self.dimension)
-        counts = self.support.gram(operators)
-        gram = np.asarray(operators.unweighted(self._from_counts(counts, *np.ix_(*[np.arange(self.dimension)] * 2))))
-        return Evidence(dense_residuals(gram, self.support.failures(counts)), None, gram)
-
-    def _from_counts(self, counts: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        sizes = self.support.sizes
-        amplitude = self.amplitudes[sizes.cumsum() - 1]
-        phase = amplitude / abs(amplitude)
-        return np.asarray(counts / np.sqrt(sizes[rows] * sizes[columns]) * (phase[rows].conj() * phase[columns]))
 
 
 class WordCode(Constant, Code, form=Words):

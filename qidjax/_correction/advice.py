@@ -3,7 +3,9 @@
 import math
 
 from .._channels.operators import Operators
-from .._codes.representation import DEFAULT_TOLERANCE, Evidence, Representation
+from .._codes.representation import DEFAULT_TOLERANCE, Representation
+from .._routes.evidence import Evidence
+from .._routes.jobs import evidence_for
 from .decision import Decision, decide
 from .polish import polished
 
@@ -50,7 +52,7 @@ def _about_rounding(form: Representation, operators: Operators, evidence: Eviden
     if tried is None:
         if decide(evidence, operators, min(looser_than(4 * form.rounding), _LOOSEST_ADVICE), True).correctable:
             return f"This miss is the size of {rounding}, which may or may not be its cause. {advice}"
-    elif tried.form and decide(tried.form.evidence(operators), operators, DEFAULT_TOLERANCE, True).correctable:
+    elif tried.form and decide(evidence_for(tried.form, operators), operators, DEFAULT_TOLERANCE, True).correctable:
         return f"This miss is the size of {rounding}: moved by {tried.distance:.0e}, the code passes. {advice}"
     return f"The entries are small, but no code that passes was found within {rounding}."
 

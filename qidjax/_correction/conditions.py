@@ -6,8 +6,8 @@ import numpy as np
 
 from .._channels.channel import Channel
 from .._codes.code import Code, as_code, form_of
-from .._codes.representation import require_room_for_gram
 from .._errors import InputError
+from .._routes.route import require_room_for_gram
 from .gram import all_errors_on
 
 
@@ -53,7 +53,7 @@ def set_conditions(code: Code, channel: Channel) -> SetConditions:
         raise InputError(
             "the set conditions are for a fixed number of deletions, or of insertions with a diagonal sigma"
         )
-    require_room_for_gram(operators, form.dimension)
+    require_room_for_gram(form, operators)
     counts, support = form.sets.gram(operators), operators.support()
     failures = form.sets.failures(counts)[np.ix_(support, support)].any(axis=(0, 1))
     return SetConditions(not failures.diagonal().any(), not failures[~np.eye(len(failures), dtype=bool)].any(), counts)

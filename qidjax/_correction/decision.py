@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._channels.operators import Operators
-from .._codes.representation import Evidence
+from .._routes.evidence import Evidence
 
 
 class Decision(NamedTuple):

@@ -10,6 +10,8 @@ from .._kernels import decoder
 from .._kernels.arrays import Array, common, einsum, epsilon, is_traced, multiply, namespace, safe_sqrt, stop_gradient
 from .._kernels.fidelity import approximate_decoder
 from .._kernels.gram import as_matrix, error_matrix, kl_residual
+from .._routes.jobs import gram_tensor
+from .._routes.symmetric import error_scales
 from .._runtime.placement import place
 from .overlaps import require_orthonormal
 from .verdict import NotCorrectableError, verify_operators
@@ -36,7 +38,7 @@ def plan_recovery(form: Representation, operators: Operators, method: str, tol: 
     elif not traced:
         require_orthonormal(form, tol)
     if gram is None:
-        gram = operators.unweighted(form.gram(operators))
+        gram = operators.unweighted(gram_tensor(form, operators))
     gram, roots = common(gram, safe_sqrt(operators.weights()))
     xp, support, dimension = namespace(gram), operators.support(), form.dimension
     misses = stop_gradient(xp.abs(kl_residual(gram)).max(axis=(2, 3)))
@@ -55,7 +57,7 @@ def plan_recovery(form: Representation, operators: Operators, method: str, tol: 
     used = support | (misses.max() <= xp.maximum(violation, noise))
     # Keeping a pivot d costs violation / d in orthogonality and skipping it costs d in probability; this balances them.
     threshold = xp.minimum(xp.sqrt(xp.maximum(violation, epsilon(gram))), 1e-3)
-    scales = None if traced else form.error_scales(operators)
+    scales = None if traced else error_scales(form, operators)
     thresholds = xp.where(used, threshold * (1 if scales is None else scales**2), xp.inf)
     coefficients, kept = decoder.gram_schmidt(error_matrix(gram), thresholds)
     rank = kept.sum()

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._channels.channel import Channel
 from .._channels.operators import Operators
-from .._channels.stages import Insertions
 from .._codes.amplitudes import Root
 from .._codes.code import Code, form_of
 from .._codes.representation import Representation
@@ -43,13 +42,13 @@ class Explanation:
 
     @property
     def inserts(self) -> bool:
-        return isinstance(self.operators.stages[0], Insertions)
+        return self.operators.edits[0].inserts
 
 
 def explain(code: Code, channel: Channel, tol: float) -> Explanation:
     form = form_of(code)
     operators, *others = all_errors_on(form, channel)
-    if others or len(operators.edits) != 1:
+    if others or len(operators.indels) != 1:
         raise InputError("explain takes deletion[:t] or insertion[:t]; simulate gives p(k) for any channel")
     verdict = verify(code, channel, tol=tol)
     outcomes = []

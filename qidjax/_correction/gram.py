@@ -5,10 +5,10 @@ from jaxtyping import Inexact
 from .._channels.channel import Channel, as_channel, direct_sum, operators_of
 from .._channels.operators import Operators
 from .._codes.code import Code, form_of
-from .._codes.representation import Representation, require_room_for_gram
-from .._codes.states import gram_by_definition
+from .._codes.representation import Representation
 from .._errors import InputError, one_of
 from .._kernels.arrays import Array, multiply
+from .._routes.jobs import gram_by_definition, gram_tensor
 from .._runtime.memory import require_memory
 
 
@@ -25,15 +25,16 @@ def gram(code: Code, channel: Channel, *, method: str = "fast", merged: bool = F
         >>> qj.gram(qj.load("shibayama-6"), qj.Deletion()).shape
         (18, 18, 3, 3)
     """
-    form, method = form_of(code), one_of(method, "method", ("fast", "definition"))
+    form = form_of(code)
+    method = one_of(method, "method", ("fast", "definition"))
     groups = errors_on(form, channel) if merged else all_errors_on(form, channel)
     if len(groups) > 1:
         size = 32 * (sum(operators.count for operators in groups) * form.dimension) ** 2
         require_memory(size, "the Gram tensor for all output lengths at once", "take one Deletion(t) at a time")
+    bare_gram = gram_tensor if method == "fast" else gram_by_definition
     blocks = []
     for operators in groups:
-        require_room_for_gram(operators, form.dimension)
-        bare = form.gram(operators) if method == "fast" else gram_by_definition(form.tensor(), operators)
+        bare = bare_gram(form, operators)
         blocks.append(multiply(operators.weighted(bare), operators.probability))
     return direct_sum(blocks, (0, 1))
 

@@ -27,6 +27,7 @@ from .._kernels.fidelity import (
 )
 from .._kernels.gram import as_matrix, change_logical_basis, gram_of_images, kl_residual
 from .._kernels.spectral import positive_sqrt
+from .._routes.jobs import gram_tensor
 from .._runtime.placement import Kernel, place
 from .._runtime.widening import in_double_precision
 from .gram import errors_on
@@ -74,7 +75,7 @@ def kl_loss(code: Code, channel: Channel) -> Any:
 def _kl_loss(channel: Channel, form: Representation) -> Any:
     terms = []
     for operators in errors_on(form, channel):
-        if operators.count > 4 * form.dimension * form.levels**operators.out_length and not operators.is_merged:
+        if operators.count > 4 * form.dimension * operators.out_size and not operators.is_merged:
             loss = _on_images(loss_of_images, form, operators)
         else:
             residual = kl_residual(_orthonormal_gram(form, operators))
@@ -175,13 +176,13 @@ def _by_length(
 
 def _has_small_output(form: Representation, operators: Operators) -> bool:
     """Whether the side of the output's matrices, K l^n', is below that of the Gram matrix, K A."""
-    return not operators.is_merged and operators.count > form.levels**operators.out_length
+    return not operators.is_merged and operators.count > operators.out_size
 
 
 def _too_costly(form: Representation, operators: Operators) -> bool:
     if not _has_small_output(form, operators):
         return operators.count * form.dimension > _LARGEST_MATRIX
-    side = min(operators.count, form.dimension * form.levels**operators.out_length)
+    side = min(operators.count, form.dimension * operators.out_size)
     return side > _LARGEST_MATRIX or operators.image_entries(form.dimension) > _LARGEST_IMAGES
 
 
@@ -217,7 +218,7 @@ def _on_images(kernel: Kernel, form: Representation, operators: Operators, **sta
 
 
 def _orthonormal_gram(form: Representation, operators: Operators) -> Array:
-    bare = form.gram(operators)
+    bare = gram_tensor(form, operators)
     # Completeness gives the overlaps from one place of a deletion, without another pass over the codewords.
     overlaps = operators.overlaps_from(bare)
     return change_logical_basis(bare, orthonormalizer(form.overlaps() if overlaps is None else overlaps))

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._channels.operators import Operators
 from .._codes.representation import Representation
+from .._routes.jobs import gram_tensor
 
 _MOST_ENTRIES = 2**22
 _MOST_STEPS = 60
@@ -30,7 +31,7 @@ def polished(form: Representation, operators: Operators) -> Polished | None:
         return None
     support, dimension = operators.support(), form.dimension
     # The last matrix is the identity, which stands for the overlaps.
-    pairs = np.asarray(operators.unweighted(basis.gram(operators)))[support][:, support]
+    pairs = np.asarray(operators.unweighted(gram_tensor(basis, operators)))[support][:, support]
     pairs = pairs[np.triu_indices(len(pairs))]
     pairs = np.concatenate([pairs[pairs.any(axis=(1, 2))], np.eye(basis.dimension)[None]])
     is_complex, amplitudes, identity = is_complex or bool(pairs.imag.any()), start.astype(complex), np.eye(dimension)

@@ -179,7 +179,7 @@ def recovery(code: Code, channel: Channel, method: str = "kl", *, tol: float = D
         placement = place(coefficients) if is_traced(coefficients) else place_images(codewords, operators)
         operators.require_room_for_images(form.dimension, placement)
         basis = placement.run(decoder_basis, codewords, operators.bare(), coefficients)
-    return Recovery(plan, basis, method, form.levels, operators.out_length)
+    return Recovery(plan, basis, method, operators.out_levels, operators.out_length)
 
 
 def decoder_basis(codewords: Array, operators: Operators, coefficients: Array) -> Inexact[Array, "outcome K out"]:

@@ -10,10 +10,12 @@ from .._channels.channel import Channel, as_channel
 from .._channels.edits import Deletion, Insertion
 from .._channels.operators import Operators
 from .._codes.code import Code, as_code, form_of
-from .._codes.representation import DEFAULT_TOLERANCE, Evidence, Representation
+from .._codes.representation import DEFAULT_TOLERANCE, Representation
 from .._errors import InputError, TooLargeError, one_of, plural, shorten
 from .._kernels.arrays import is_traced
 from .._printing import PrintsAsText
+from .._routes.evidence import Evidence
+from .._routes.jobs import evidence_for
 from .advice import note_on
 from .decision import Decision, decide
 from .gram import errors_on
@@ -136,9 +138,10 @@ def verify_operators(
     if (deletions := sufficient_deletions(form, operators)) is not None:
         verdict, edits = judge(form, deletions, tol, explains).verdict, deletions.length - deletions.out_length
         if verdict or is_unrestricted(operators):
+            condition = "exactly when" if is_unrestricted(operators) else "if"
             theorem = (
-                f"By theorem, not from this channel's Gram tensor: a symmetric code corrects any "
-                f"{plural(edits, 'edit')} exactly when it corrects {plural(edits, 'deletion')}, as was checked."
+                f"By theorem, not from this channel's Gram tensor: a symmetric code corrects these errors "
+                f"{condition} it corrects {plural(edits, 'deletion')}, which is what was checked."
             )
             return replace(verdict, theorem=theorem), None
     verdict, evidence, _ = judge(form, operators, tol, explains)
@@ -153,7 +156,7 @@ class Judgement(NamedTuple):
 
 def judge(form: Representation, operators: Operators, tol: float, explains: bool = True) -> Judgement:
     """Compute, decide and explain."""
-    evidence = form.evidence(operators)
+    evidence = evidence_for(form, operators)
     decision = decide(evidence, operators, tol, is_orthogonal(form, evidence.overlaps, tol))
     witness = note = None
     if explains:

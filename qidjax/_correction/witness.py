@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._channels.chain import Step
 from .._channels.operators import Operators, describe
-from .._channels.stages import Step
+from .._channels.word_edits import edited_words
 from .._codes.representation import Representation
 from .._codes.sets import WordSets
 from .._codes.spelling import spell
@@ -89,7 +90,7 @@ def find_witness(form: Representation, operators: Operators, residuals: Residual
         i, j = sorted((i, int(gaps.argmax()) if gaps.max() > 1e-14 * abs(values[i]) or not is_counted else 0))
         condition, shown = "ratio", (values[i], values[j])
     steps = operators.steps(a), operators.steps(b)
-    detail = _about_sets(form.sets, steps, condition, i, j) if is_counted and form.sets else ""
+    detail = _about_sets(form.sets, operators, (a, b), i, j, condition) if is_counted and form.sets else ""
     return Witness(condition, (a, b), (i, j), (complex(shown[0]), complex(shown[1])), steps, detail)
 
 
@@ -102,25 +103,20 @@ def _first_of_largest(sizes: np.ndarray) -> int:
     return int(np.argmax(sizes >= sizes.max() * (1 - 1e-9)))
 
 
-def _about_sets(sets: WordSets, steps: tuple[tuple[Step, ...], ...], condition: str, i: int, j: int) -> str:
-    def common_images(first: int, second: int) -> np.ndarray:
-        one, other = (
-            _edited(sets.symbols[sets.owners == k], step) for k, step in zip((first, second), steps, strict=True)
-        )
-        return one[np.isin(row_keys(one), row_keys(other))]
+def _about_sets(sets: WordSets, operators: Operators, errors: tuple[int, int], i: int, j: int, condition: str) -> str:
+    def common_images(bra: int, ket: int) -> np.ndarray:
+        first = _edited(sets.symbols[sets.owners == bra], operators, errors[0])
+        second = _edited(sets.symbols[sets.owners == ket], operators, errors[1])
+        return first[np.isin(row_keys(first), row_keys(second))]
 
     if condition == "distance":
-        return f" Both A_{i} under A and A_{j} under B give the word {spell(common_images(i, j)[0], sets.levels)!r}."
-    shares = [Fraction(len(common_images(k, k)), int(sets.sizes[k])) for k in (i, j)]
+        word = spell(common_images(i, j)[0], operators.out_levels)
+        return f" Both A_{i} under A and A_{j} under B give the word {word!r}."
+    shares = [Fraction(len(common_images(state, state)), int(sets.sizes[state])) for state in (i, j)]
     return f" The share of words that both errors reach is {shares[0]} in A_{i} and {shares[1]} in A_{j}."
 
 
-def _edited(words: np.ndarray, steps: tuple[Step, ...]) -> np.ndarray:
-    for step in steps:
-        positions = np.array(step.positions, int)
-        if step.kind == "delete":
-            words = np.delete(words[(words[:, positions] == step.symbols).all(axis=1)], positions, axis=1)
-        else:
-            for position, symbol in zip(step.positions, step.symbols, strict=True):
-                words = np.insert(words, position, symbol, axis=1)
+def _edited(words: np.ndarray, operators: Operators, index: int) -> np.ndarray:
+    for edit, within_stage in zip(operators.edits, operators.stage_indices(index), strict=True):
+        words = edited_words(edit, within_stage, words)
     return words

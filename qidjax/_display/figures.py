@@ -41,11 +41,20 @@ def save_figure(figure: "Figure", path: Path) -> None:
         figure.savefig(stream, format=path.suffix.lower()[1:], dpi=130, bbox_inches="tight")
 
 
+_SHORT_VERBS = {
+    "delete": "del ",
+    "insert": "ins ",
+    "insert-eigenvector": "ins φ",
+    "delete-counts": "del counts ",
+    "erase": "erase ",
+}
+
+
 def short_label(operators: Operators, a: int) -> str:
     labels = []
     for step in operators.steps(a):
-        symbols, positions = ",".join(map(str, step.symbols)), ",".join(str(p + 1) for p in step.positions)
-        verb = {"delete": "del ", "insert": "ins ", "insert-eigenvector": "ins φ", "delete-counts": "del counts "}
-        where = f" at {positions}" if positions else ""
-        labels.append(verb.get(step.kind, "A ") + symbols + where if symbols else "no loss")
+        label = step.action or _SHORT_VERBS.get(step.kind, "A ") + ",".join(map(str, step.symbols))
+        if step.positions:
+            label += " at " + ",".join(str(position + 1) for position in step.positions)
+        labels.append(label if step.symbols else "no loss")
     return "; ".join(labels)

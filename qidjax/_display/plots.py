@@ -14,6 +14,7 @@ from .._correction.measures import fidelity_bounds
 from .._correction.verdict import DEFAULT_TOLERANCE, Judgement, as_tolerance, judge
 from .._errors import InputError, TooLargeError
 from .._kernels.gram import as_matrix, kl_residual
+from .._routes.jobs import gram_tensor
 from .figures import INK, literal, new_figure, short_label
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def gram(code: Code, *channels: Channel, tol: float = DEFAULT_TOLERANCE) -> "Fig
         if operators.count * code.dimension > _MOST_ROWS:
             raise TooLargeError(f"a Gram matrix of more than {_MOST_ROWS} rows cannot be read as a picture")
         judgement = judge(form, operators, as_tolerance(tol))
-        verdict, tensor = judgement.verdict, operators.unweighted(form.gram(operators))
+        verdict, tensor = judgement.verdict, operators.unweighted(gram_tensor(form, operators))
         size = operators.count * code.dimension
         figure.colorbar(axes.imshow(abs(as_matrix(tensor)), cmap="Blues", vmin=0), ax=axes, shrink=0.8, label="|G|")
         rows, columns = np.nonzero(as_matrix(_faulty_entries(judgement, operators, np.asarray(tensor))))

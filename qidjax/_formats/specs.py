@@ -3,15 +3,20 @@
 import io
 import math
 import re
+from collections.abc import Callable
 from functools import reduce
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from .._channels.bursts import BurstDeletion, BurstInsertion
 from .._channels.channel import Channel
+from .._channels.depolarizing import Depolarizing
 from .._channels.edits import Deletion, DeletionRate, Insertion
+from .._channels.erasure import Erasure
 from .._channels.kraus import AmplitudeDamping, Kraus
+from .._channels.substitution import Substitution
 from .._errors import InputError, plural, shorten
 from .._runtime.inputs import as_numbers
 from .._runtime.memory import require_memory
@@ -19,9 +24,25 @@ from .arrays import array_files
 from .storage.files import about, decode, opened, read_limited
 from .text.json_codes import parse_json, read_amplitude
 
-_KINDS = "deletion[:t], insertion[:t], deletion-rate:q, damping:gamma or kraus:FILE"
+_COUNTED: dict[str, Callable[..., Channel]] = {
+    "deletion": Deletion,
+    "insertion": Insertion,
+    "burst-deletion": BurstDeletion,
+    "burst-insertion": BurstInsertion,
+    "erasure": Erasure,
+    "substitution": Substitution,
+}
+_WITH_A_RATE: dict[str, Callable[[Any], Channel]] = {
+    "deletion-rate": DeletionRate,
+    "damping": AmplitudeDamping,
+    "depolarizing": Depolarizing,
+}
+SPELLINGS = (
+    "deletion[:t], insertion[:t], burst-deletion[:t], burst-insertion[:t], erasure[:t], substitution[:t], "
+    "deletion-rate:q, damping:gamma, depolarizing:p or kraus:FILE"
+)
 # A + inside a file name or a number such as 1e+0 joins nothing.
-_JOINT = re.compile(r"\+(?=\s*(?:deletion|insertion|damping|kraus)\b)")
+_JOINT = re.compile(rf"\+(?=\s*(?:{'|'.join([*_COUNTED, *_WITH_A_RATE, 'kraus'])})\b)")
 
 
 def read_channel(
@@ -33,36 +54,45 @@ def read_channel(
     position: str | None = None,
     weights: str | None = None,
 ) -> Channel:
-    """`sigma` goes to every insertion; `position` or `weights` need a single deletion or insertion step."""
-    parts = [(kind.strip(), value.strip()) for kind, _, value in (part.partition(":") for part in _JOINT.split(spec))]
-    if (position is not None or weights is not None) and (
-        len(parts) > 1 or parts[0][0] not in ("deletion", "insertion")
-    ):
-        raise InputError(f"--position and --weights need deletion[:t] or insertion[:t] alone, not {shorten(spec)}")
-    if position is not None and weights is not None:
-        raise InputError("give --position or --weights, not both")
-    channels: list[Channel] = []
-    for kind, value in parts:
-        if kind in ("deletion", "insertion"):
-            if not re.fullmatch(r"[0-9]{0,5}", value) or spec.rstrip().endswith(":"):
-                raise InputError(f"in {shorten(spec)}, t must be a whole number below 100,000")
-            t = int(value or 1)
-            chances = None if weights is None else _numbers(weights, "--weights")
-            if position is not None:
-                chances = _certain_position(position, t, length + t * (kind == "insertion"))
-            state = None if sigma is None or kind == "deletion" else _read_sigma(sigma, levels)
-            channels.append(Deletion(t, chances) if kind == "deletion" else Insertion(t, state, chances))
-        elif kind in ("deletion-rate", "damping") and value:
-            channels.append(
-                (DeletionRate if kind == "deletion-rate" else AmplitudeDamping)(read_amplitude(value, kind)[0])
-            )
-        elif kind == "kraus" and value:
-            operators = read_array_file(value, "operators")
-            with about(value):
-                channels.append(Kraus(operators))
-        else:
-            raise InputError(f"cannot read the channel {shorten(spec)}; write {_KINDS}, or join several with +")
+    """`sigma` goes to every insertion. `position` or `weights` need a single deletion or insertion step."""
+    steps = [part.partition(":") for part in _JOINT.split(spec)]
+    if position is not None or weights is not None:
+        if len(steps) > 1 or steps[0][0].strip() not in ("deletion", "insertion"):
+            raise InputError(f"--position and --weights need deletion[:t] or insertion[:t] alone, not {shorten(spec)}")
+        if position is not None and weights is not None:
+            raise InputError("give --position or --weights, not both")
+    channels = []
+    for name, _, parameter in steps:
+        kind = name.strip()
+        if kind not in _COUNTED:
+            channels.append(_uncounted_channel(kind, parameter.strip(), spec))
+            continue
+        t = _error_count(parameter.strip(), spec)
+        options = {}
+        if weights is not None:
+            options["weights"] = _numbers(weights, "--weights")
+        if position is not None:
+            options["weights"] = _certain_position(position, t, length + t if kind == "insertion" else length)
+        if sigma is not None and kind.endswith("insertion"):
+            options["sigma"] = _read_sigma(sigma, levels)
+        channels.append(_COUNTED[kind](t, **options))
     return reduce(Channel.then, channels)
+
+
+def _error_count(parameter: str, spec: str) -> int:
+    if not re.fullmatch(r"[0-9]{0,5}", parameter) or spec.rstrip().endswith(":"):
+        raise InputError(f"in {shorten(spec)}, t must be a whole number below 100,000")
+    return int(parameter or 1)
+
+
+def _uncounted_channel(kind: str, parameter: str, spec: str) -> Channel:
+    if kind in _WITH_A_RATE and parameter:
+        return _WITH_A_RATE[kind](read_amplitude(parameter, kind)[0])
+    if kind == "kraus" and parameter:
+        operators = read_array_file(parameter, "operators")
+        with about(parameter):
+            return Kraus(operators)
+    raise InputError(f"cannot read the channel {shorten(spec)}; write {SPELLINGS}, or join several with +")
 
 
 def _certain_position(text: str, t: int, positions: int) -> np.ndarray:

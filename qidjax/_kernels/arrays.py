@@ -1,11 +1,13 @@
 """Array types, and the few operations that let one kernel serve NumPy and JAX arrays alike."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import opt_einsum
 
 Array: TypeAlias = np.ndarray | jax.Array
 # NumPy reduces to its own scalars, and JAX to arrays without axes.
@@ -46,10 +48,21 @@ def matmul(first: Array, second: Array) -> Any:
 
 
 def einsum(subscripts: str, *operands: Array) -> Any:
-    """A contraction in the order that opt_einsum finds best."""
-    if namespace(*operands) is np:
-        return np.einsum(subscripts, *operands, optimize=len(operands) > 1)
-    return jnp.einsum(subscripts, *common(*operands), precision="highest", optimize="optimal")
+    """A contraction. With more than two operands, opt_einsum plans the order, for NumPy as it does within JAX."""
+    if namespace(*operands) is not np:
+        return jnp.einsum(subscripts, *common(*operands), precision="highest", optimize="optimal")
+    if len(operands) > 2:
+        return opt_einsum.contract(subscripts, *operands, optimize="optimal")
+    # `optimize` hands a pair to BLAS.
+    return np.einsum(subscripts, *operands, optimize=len(operands) == 2)
+
+
+@lru_cache(maxsize=1024)
+def contraction_cost(subscripts: str, *shapes: tuple[int, ...]) -> int:
+    """The multiplications in `einsum` on arrays of these shapes, by opt_einsum's plan."""
+    _, plan = opt_einsum.contract_path(subscripts, *shapes, shapes=True, optimize="optimal")
+    # It counts each multiplication and each addition.
+    return int(plan.opt_cost) // 2
 
 
 def take(array: Array, indices: Array, axis: int) -> Any:

@@ -19,23 +19,27 @@ def insert(state: Inexact[Array, "*word"], phi: Inexact[Array, " l"], position: 
     return einsum("xy,s->xsy", state.reshape(len(phi) ** position, -1), phi).reshape(len(phi), *state.shape)
 
 
-def defined_deletions(states: Inexact[Array, "K word"], place: list[int], levels: int) -> Inexact[Array, "b K out"]:
-    """The definition, for one set of positions and every word b of symbols: contract <b| with those axes."""
+def errors_at(
+    states: Inexact[Array, "K word"], errors: Inexact[Array, "B written read"], positions: list[int], levels: int
+) -> Inexact[Array, "symbol K out"]:
+    """The definition: every choice of one local error at each position, the first choice most significant.
+
+    The errors are applied from left to right. A position counts the qudits in front of its error at that moment.
+    """
     images = states[None]
-    for done, position in enumerate(place):
-        view = images.reshape(levels**done, len(states) * levels ** (position - done), levels, -1)
-        images = einsum("axsy,bs->abxy", view, np.eye(levels))
-    return images.reshape(levels ** len(place), len(states), -1)
+    for position in positions:
+        view = images.reshape(len(images), len(states) * levels**position, errors.shape[2], -1)
+        images = einsum("bts,axsy->abxty", errors, view).reshape(len(images) * len(errors), len(states), -1)
+    return images
 
 
-def defined_insertions(states: Inexact[Array, "K word"], place: list[int], levels: int) -> Inexact[Array, "b K out"]:
-    """The same for insertions: the product with |b> on new axes at those positions of the output."""
-    images = states[None]
-    for done, position in enumerate(place):
-        images = einsum(
-            "axy,bs->abxsy", images.reshape(levels**done, len(states) * levels**position, -1), np.eye(levels)
-        )
-    return images.reshape(levels ** len(place), len(states), -1)
+def with_one_more_level(states: Inexact[Array, "K word"], length: int, levels: int) -> Inexact[Array, "K larger"]:
+    """The same states on qudits of l + 1 levels."""
+    xp = namespace(states)
+    for position in range(length):
+        view = states.reshape(len(states), (levels + 1) ** position, levels, -1)
+        states = xp.pad(view, ((0, 0), (0, 0), (0, 1), (0, 0)))
+    return states.reshape(len(states), -1)
 
 
 def with_symbols(
@@ -98,15 +102,3 @@ def insertion_images(
         matches = matches & (source // place_value % levels == xp.asarray(symbols[:, step, None], source.dtype))
         source = source // (place_value * levels) * place_value + source % place_value
     return namespace(states).where(matches, take(states, source, 1), 0).swapaxes(0, 1)
-
-
-def local_images(
-    states: Inexact[Array, "K word"], operators: Inexact[Array, "each l l"], length: int
-) -> Inexact[Array, "A K word"]:
-    """Every product of one operator for each site, the first site's choice most significant."""
-    count, levels, _ = operators.shape
-    images = states[None]
-    for site in range(length):
-        view = images.reshape(count**site, len(states) * levels**site, levels, -1)
-        images = einsum("bts,axsy->abxty", operators, view)
-    return images.reshape(count**length, len(states), -1)

@@ -9,22 +9,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import opt_einsum
 from jax import lax
 from jaxtyping import Inexact, Int
 
-from .arrays import Array, common, einsum, multiply, namespace
+from .arrays import Array, common, contraction_cost, einsum, multiply, namespace
 
 _TRANSFER = "xsu,ysv,uv->xy"
 # The sweep carries only the environments that exist so far, in this many steps of size.
 _SWEEP_PARTS = 4
 
 
-def transfer_flops(bond: int, levels: int) -> int:
-    """Multiplications in one step of an environment, in the order that opt_einsum picks."""
+def transfer_cost(bond: int, levels: int) -> int:
+    """Multiplications in one step of an environment."""
     site = (bond, levels, bond)
-    _, report = opt_einsum.contract_path(_TRANSFER, site, site, (bond, bond), shapes=True)
-    return int(report.opt_cost)
+    return contraction_cost(_TRANSFER, site, site, (bond, bond))
 
 
 def _end(sites: Array) -> Array:
@@ -118,29 +116,47 @@ def insert_site(
     return sites[jnp.where(index <= position, index, index - 1).clip(max=len(sites) - 1)].at[position].set(new)
 
 
+def replace_symbol(
+    sites: Inexact[Array, "n bond l bond"], position: Int[Array, ""], read: Int[Array, ""], written: Int[Array, ""]
+) -> Inexact[Array, "n bond l bond"]:
+    """|written><read| on one site."""
+    site = jnp.zeros_like(sites[0]).at[:, written].set(sites[position, :, read])
+    return jnp.asarray(sites).at[position].set(site)
+
+
 def edited_gram(
     sites: Inexact[Array, "n bond l bond"],
-    positions: Int[Array, "A edit"],
-    symbols: Int[Array, "A edit"],
-    inserts: tuple[bool, ...],
+    edits: Int[Array, "A edit 3"],
+    kinds: tuple[tuple[int, int], ...],
+    levels: int,
     dimension: int,
 ) -> Inexact[Array, "A A K K"]:
-    """Any edits, one site at a time: each image is itself a matrix product state, and every pair is contracted."""
+    """The Gram tensor of any edits. Each image is itself a matrix product state, and every pair is contracted.
 
-    def image(positions: Array, symbols: Array) -> Array:
-        edited = sites
-        for step, is_insertion in enumerate(inserts):
-            edited = (insert_site if is_insertion else delete_site)(edited, positions[step], symbols[step])
+    An operator is a list of one-site edits (position, symbol read, symbol written). `kinds` says for each how many
+    qudits it reads and writes. The images have `levels` levels, which is one more than the code's after an erasure.
+    """
+    widened = jnp.pad(sites, ((0, 0), (0, 0), (0, levels - sites.shape[2]), (0, 0)))
+
+    def image(operator: Array) -> Array:
+        edited: Array = widened
+        for (reads, writes), (position, read, written) in zip(kinds, operator, strict=True):
+            if not writes:
+                edited = delete_site(edited, position, read)
+            elif not reads:
+                edited = insert_site(edited, position, written)
+            else:
+                edited = replace_symbol(edited, position, read, written)
         return edited
 
-    images = jax.vmap(image, out_axes=1)(positions, symbols)
+    images = jax.vmap(image, out_axes=1)(edits)
 
     @jax.checkpoint
     def row(bra: Array) -> Array:
         def step(environments: Any, pair: tuple[Array, Array]) -> tuple[Any, None]:
             return einsum("xsu,bysv,buv->bxy", pair[0].conj(), pair[1], environments), None
 
-        ends = jnp.broadcast_to(_end(sites), (len(positions), *_end(sites).shape))
+        ends = jnp.broadcast_to(_end(sites), (len(edits), *_end(sites).shape))
         return lax.scan(step, ends, (bra, images), reverse=True)[0][:, :dimension, :dimension]
 
     return lax.map(row, images.swapaxes(0, 1))

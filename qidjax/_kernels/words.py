@@ -157,6 +157,8 @@ class Meetings(NamedTuple):
 
     @classmethod
     def of(cls, images: Integer[np.ndarray, "image n"], levels: int) -> "Meetings":
+        # An erasure leaves a symbol that the code has not.
+        levels = max(levels, int(images.max(initial=0)) + 1)
         fits = levels ** images.shape[1] < 2**63
         keys = images @ levels ** np.arange(images.shape[1], dtype=np.int64) if fits else row_keys(images)
         order = np.argsort(keys)

@@ -16,6 +16,7 @@ from .._correction.measures import fidelity
 from .._correction.theorem import is_unrestricted, sufficient_deletions
 from .._kernels.arrays import Array, multiply, take
 from .._kernels.gram import as_matrix, kl_residual
+from .._routes.jobs import gram_tensor
 from .._runtime.memory import require_memory
 from .ansatz import Ansatz
 
@@ -72,7 +73,7 @@ class Problem:
         form = form_of(self.ansatz.code(vector))
         parts = [OVERLAP_WEIGHT * real_entries(form.overlaps() - np.eye(form.dimension))]
         for operators in self.errors:
-            residual, support = kl_residual(operators.unweighted(form.gram(operators))), operators.support()
+            residual, support = kl_residual(operators.unweighted(gram_tensor(form, operators))), operators.support()
             if not support.all():
                 residual = residual[support][:, support]
             parts.append(real_entries(as_matrix(residual)))

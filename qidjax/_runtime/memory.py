@@ -16,7 +16,7 @@ _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_MOUNT = Path("/sys/fs/cgroup")
 
 
-def require_memory(size: int, job: str, advice: str, device: jax.Device | None = None) -> None:
+def require_memory(size: int, job: str, advice: str = "", device: jax.Device | None = None) -> None:
     """Raise TooLargeError unless `size` more bytes are available, on `device` or else on the host."""
     limit, where = _user_limit(), ""
     if limit is None:
@@ -26,9 +26,8 @@ def require_memory(size: int, job: str, advice: str, device: jax.Device | None =
         where = "" if limit is None else f" on {device}"
         limit = host_memory_left() if limit is None else limit
     if size > limit:
-        raise TooLargeError(
-            f"{job} needs about {format_bytes(size)} of memory and {format_bytes(limit)} is available{where}; {advice}"
-        )
+        cause = f"{job} needs about {format_bytes(size)} of memory and {format_bytes(limit)} is available{where}"
+        raise TooLargeError(f"{cause}; {advice}" if advice else cause)
 
 
 def format_bytes(size: int) -> str:

@@ -43,7 +43,7 @@ class Placement(ABC):
         """`run`, for a small result: it comes back as NumPy arrays, unless it is traced."""
         return to_host(self.run(kernel, *arrays, **static))
 
-    def require_memory(self, size: int, job: str, advice: str) -> None:
+    def require_memory(self, size: int, job: str, advice: str = "") -> None:
         require_memory(size, job, advice)
 
 
@@ -84,7 +84,7 @@ class Device(Placement):
     def is_accelerator(self) -> bool:
         return is_accelerator(self.device)
 
-    def require_memory(self, size: int, job: str, advice: str) -> None:
+    def require_memory(self, size: int, job: str, advice: str = "") -> None:
         require_memory(size, job, advice, self.device)
 
 
@@ -101,7 +101,7 @@ class Traced(Placement):
     def is_accelerator(self) -> bool:
         return is_accelerator(default_devices()[0])
 
-    def require_memory(self, size: int, job: str, advice: str) -> None:
+    def require_memory(self, size: int, job: str, advice: str = "") -> None:
         require_memory(size, job, advice, default_devices()[0])
 
 

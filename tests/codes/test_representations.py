@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import qidjax as qj
-from qidjax._channels.channel import operators_of
-from qidjax._codes import mps
 from qidjax._codes.code import form_of
 from qidjax._kernels.dicke import symbol_counts
 from tests import reference
@@ -74,24 +72,12 @@ def test_the_mps_sweep_on_asymmetric_states(rng, length, levels):
     np.testing.assert_allclose(qj.gram(code, qj.Deletion()), qj.gram(code.to_dense(), qj.Deletion()), atol=1e-14)
 
 
-@pytest.mark.parametrize("channel", [qj.Deletion(2), qj.Insertion(2), qj.Insertion().then(qj.Deletion())], ids=repr)
-def test_many_errors_on_an_mps_without_expanding_it(rng, channel):
-    code = random_mps(rng, 5, 3)
-    (operators,) = operators_of(channel, 5, 2)
-    positions, symbols, inserts = mps.single_site_edits(operators)
-    with jax.enable_x64(True):
-        found = jax.jit(mps.mps.edited_gram, static_argnums=(3, 4))(
-            mps.mps.stack(code.sites), positions, symbols, inserts, 2
-        )
-    np.testing.assert_allclose(found, form_of(code.to_dense()).gram(operators), atol=1e-13)
-
-
 def test_an_mps_of_a_hundred_qubits():
     code = qj.load("gnu:2,2,0,100").to_mps()
     assert code.length == 100 and qj.verify(code, qj.Deletion()) and qj.verify(code, qj.Insertion())
     assert qj.simulate(code, qj.Deletion(), [0.6, 0.8j]).fidelity == pytest.approx(1)
     with pytest.raises(qj.TooLargeError, match="fewer errors"):
-        qj.verify(code, qj.Deletion(3))
+        qj.gram(code, qj.Deletion(3))
 
 
 def test_a_long_random_mps_does_not_overflow(rng):
