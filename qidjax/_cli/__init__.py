@@ -14,7 +14,22 @@ from .._display.terminal import complain, one_line, silence
 from .._errors import InputError
 from .._runtime.memory import exhaustion_reported
 from .._version import VERSION
-from . import batch, bench, bound, certify, check, codes, convert, explain, fidelity, search, simulate, table, verify
+from . import (
+    batch,
+    bench,
+    bound,
+    certify,
+    check,
+    circuit,
+    codes,
+    convert,
+    explain,
+    fidelity,
+    search,
+    simulate,
+    table,
+    verify,
+)
 from .enumerate import enumerate_sets
 
 # What a shell reports for a program that SIGPIPE ended.
@@ -39,6 +54,7 @@ app.command()(verify.verify)
 app.command()(explain.explain)
 app.command()(simulate.simulate)
 app.command()(fidelity.fidelity)
+app.command()(circuit.circuit)
 app.command()(batch.batch)
 app.command("enumerate")(enumerate_sets)
 app.command()(search.search)
