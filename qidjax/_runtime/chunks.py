@@ -1,6 +1,11 @@
-"""Running a kernel over a long batch in chunks, on the host's cores or on every device that the call may use."""
+"""Running a kernel over a long batch in chunks, on the host's cores or on every device that the call may use.
 
-from collections.abc import Callable, Iterator, Sequence
+A *share* is the rows of the batch that one device or thread takes. It runs in *chunks*, which fit the memory budget.
+Within a compiled program a chunk runs in *tiles*, which fit a cache.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -16,10 +21,14 @@ from .precision import double_precision
 from .threads import cores, in_threads
 
 DEFAULT_MEMORY_BUDGET = 2**29
+# What a kernel returns: arrays with one entry for each candidate.
 Columns = tuple[np.ndarray, ...]
 Rows = Int[np.ndarray, " row"]
 
+# For `items_at_once`: the most items on one device, and the part of its free memory that they may take.
 _MOST_AT_ONCE = 256
+_PART_OF_FREE_MEMORY = 0.25
+# The tiles in a chunk on the CPU.
 _CPU_TILES = 32
 # Python's own work for a chunk stays small beside this many bytes.
 _HOST_CHUNK_BYTES = 2**26
@@ -33,18 +42,19 @@ def stays_on_host(items: Array, work: int) -> bool:
 def map_on_host(
     kernel: Callable[[np.ndarray], Columns], items: Array, rows: Rows, dtype: Any, item_bytes: int, budget: int
 ) -> Columns:
-    """`kernel` maps a chunk of candidates to arrays with one entry for each."""
-    array, size = to_host(items), max(min(_HOST_CHUNK_BYTES, budget // cores()) // item_bytes, 1)
-    workers = max(min(cores(), len(rows) // (2 * size), budget // item_bytes), 1)
-    count = workers * -(-len(rows) // (workers * size * _CHUNKS_IN_A_SHARE))
+    """The kernel's results for these rows, from NumPy on the host's cores. One row takes `item_bytes` of work space."""
+    array = to_host(items)
+    chunk_size = max(min(_HOST_CHUNK_BYTES, budget // cores()) // item_bytes, 1)
+    # Each worker gets at least two chunks, and room for at least one row.
+    workers = max(min(cores(), len(rows) // (2 * chunk_size), budget // item_bytes), 1)
+    share_count = workers * math.ceil(len(rows) / (workers * chunk_size * _CHUNKS_IN_A_SHARE))
 
     def run(share: Rows) -> Columns:
+        # A malformed candidate may hold NaN. It is found by its results, and needs no warning.
         with np.errstate(all="ignore"):
-            return _joined(
-                [kernel(_host_rows(array, share[at : at + size], dtype)) for at in range(0, len(share), size)]
-            )
+            return _joined([kernel(_host_rows(array, chunk, dtype)) for chunk in _cut(share, chunk_size)])
 
-    return _joined(list(in_threads(run, np.array_split(rows, count), workers)))
+    return _joined(list(in_threads(run, np.array_split(rows, share_count), workers)))
 
 
 def items_at_once(item_bytes: int, on_the_cpu: int) -> int:
@@ -52,29 +62,38 @@ def items_at_once(item_bytes: int, on_the_cpu: int) -> int:
     devices = default_devices()
     if not is_accelerator(devices[0]):
         return on_the_cpu
-    room = min((device_memory_left(device) or DEFAULT_MEMORY_BUDGET) // 4 for device in devices) // item_bytes
-    return max(len(devices) * min(1 << max(room, 1).bit_length() - 1, _MOST_AT_ONCE), on_the_cpu)
+    free = min(device_memory_left(device) or DEFAULT_MEMORY_BUDGET for device in devices)
+    on_each = min(_power_of_two_below(int(free * _PART_OF_FREE_MEMORY) // item_bytes), _MOST_AT_ONCE)
+    return max(len(devices) * on_each, on_the_cpu)
 
 
 def spread_over_devices(batch: Any, shared: Any) -> tuple[Any, Any]:
-    """Arrays with one row for each item, padded so that every device has as many; and arrays that all of them need."""
-    devices, count = default_devices(), len(jax.tree.leaves(batch)[0])
-    devices = devices if is_accelerator(devices[0]) else devices[:1]
-    each = 1 << (-(-count // len(devices)) - 1).bit_length()
-    rows, mesh = np.arange(each * len(devices)) % count, Mesh(np.array(devices), ("items",))
+    """`batch` split over the devices, and `shared` copied to each of them.
+
+    The arrays of `batch` have a row for each item. Rows are repeated until every device has the same power of two.
+    """
+    devices = default_devices()
+    if not is_accelerator(devices[0]):
+        devices = devices[:1]
+    count = len(jax.tree.leaves(batch)[0])
+    on_each = _power_of_two_above(math.ceil(count / len(devices)))
+    rows = np.arange(on_each * len(devices)) % count
     padded = jax.tree.map(lambda leaf: leaf[rows], batch)
-    return jax.device_put(padded, NamedSharding(mesh, jax.P("items"))), jax.device_put(
-        shared, NamedSharding(mesh, jax.P())
-    )
+    mesh = Mesh(np.array(devices), ("items",))
+    split = NamedSharding(mesh, jax.P("items"))
+    copied = NamedSharding(mesh, jax.P())
+    return jax.device_put(padded, split), jax.device_put(shared, copied)
 
 
 class Share(NamedTuple):
-    """The rows that one device takes, counted within `source`, which starts at row `first` of the batch."""
+    """The rows that one device takes, counted within `source`."""
 
     device: jax.Device
     source: Array
-    first: int
     rows: Rows
+
+    def chunks(self, size: int) -> list["Share"]:
+        return [self._replace(rows=rows) for rows in _cut(self.rows, size)]
 
 
 def shares_of(items: Array, rows: Rows) -> list[Share]:
@@ -82,16 +101,22 @@ def shares_of(items: Array, rows: Rows) -> list[Share]:
     if not isinstance(items, jax.Array):
         devices = default_devices()
         parts = zip(devices, np.array_split(rows, len(devices)), strict=True)
-        return [Share(device, items, 0, own) for device, own in parts if len(own)]
+        return [Share(device, items, part) for device, part in parts if len(part)]
     shards = [shard for shard in items.addressable_shards if shard.replica_id == 0]
-    if any(shard.data.shape[1:] != items.shape[1:] for shard in shards):
-        return [Share(shards[0].device, with_automatic_axes(items), 0, rows)]
+    splits_candidates = any(shard.data.shape[1:] != items.shape[1:] for shard in shards)
+    if splits_candidates:
+        return [Share(shards[0].device, with_automatic_axes(items), rows)]
     shares = []
-    for shard in sorted(shards, key=lambda shard: shard.index[0].start or 0):
-        first = shard.index[0].start or 0
-        own = rows[(rows >= first) & (rows < first + len(shard.data))]
-        shares += [Share(shard.device, shard.data, first, own - first)] if len(own) else []
+    for shard in sorted(shards, key=_first_row):
+        first = _first_row(shard)
+        held = rows[(rows >= first) & (rows < first + len(shard.data))]
+        if len(held):
+            shares.append(Share(shard.device, shard.data, held - first))
     return shares
+
+
+def _first_row(shard: jax.Shard) -> int:
+    return int(shard.index[0].start or 0)
 
 
 def row_of(items: Array, row: int) -> Array:
@@ -111,7 +136,10 @@ class ChunkedKernel:
     """
 
     def __init__(self, passes: Sequence[Callable[[Any], Any]], item_bytes: int, cpu_tile: int = 1) -> None:
-        self.passes, self.item_bytes, self.cpu_tile = passes, item_bytes, cpu_tile
+        self.passes = passes
+        self.item_bytes = item_bytes
+        self.cpu_tile = cpu_tile
+        # The jitted `on_tiles` for each platform, and the shapes that have been compiled for the CPU.
         self.programs: dict[str, Any] = {}
         self._compiled: set[tuple[Any, ...]] = set()
 
@@ -127,32 +155,40 @@ class ChunkedKernel:
         if device.platform not in self.programs:
             options = vectorising_options(device)
             self.programs[device.platform] = jax.jit(self.on_tiles, static_argnames="tile", compiler_options=options)
-        if is_accelerator(device):
-            tile = 1 << (max(len(share.rows) for share in shares) - 1).bit_length()
-            size = tile = min(tile, 1 << max(budget // self.item_bytes, 1).bit_length() - 1)
-        else:
-            room = max(budget // cores() // self.item_bytes, 1)
-            tile = min(self.cpu_tile, room)
-            size = tile * min(_CPU_TILES, room // tile)
+        size, tile = self._chunk_and_tile(shares, budget)
 
-        def chunks(share: Share) -> Iterator[Share]:
-            return (share._replace(rows=share.rows[at : at + size]) for at in range(0, len(share.rows), size))
-
-        def run(*own: Share) -> Columns:
-            return _joined([self._run(chunk, dtype, size, tile) for share in own for chunk in chunks(share)])
+        def run(share: Share) -> Columns:
+            return _joined([self._run(chunk, dtype, size, tile) for chunk in share.chunks(size)])
 
         if len(shares) > 1 or is_accelerator(device):
             return _joined(list(in_threads(run, shares, len(shares))))
-        # XLA gives a small program one core. The first chunk of a new shape runs alone, so that one thread compiles.
-        pieces, key = list(chunks(shares[0])), (device, np.dtype(dtype), size, tile)
-        done = [] if key in self._compiled else [run(pieces.pop(0))]
-        self._compiled.add(key)
-        workers = min(cores(), len(pieces) // _CHUNKS_IN_A_SHARE + 1)
-        return _joined([*done, *in_threads(run, pieces, workers)])
+        # XLA gives a small program one core, so threads share the chunks.
+        chunks = shares[0].chunks(size)
+        done = []
+        shape = (device, np.dtype(dtype), size, tile)
+        if shape not in self._compiled:
+            # The first chunk of a new shape runs alone, so that only one thread compiles.
+            done.append(run(chunks.pop(0)))
+            self._compiled.add(shape)
+        workers = min(cores(), len(chunks) // _CHUNKS_IN_A_SHARE + 1)
+        return _joined([*done, *in_threads(run, chunks, workers)])
+
+    def _chunk_and_tile(self, shares: list[Share], budget: int) -> tuple[int, int]:
+        """How many rows a chunk has, and how many a tile."""
+        if is_accelerator(shares[0].device):
+            longest = max(len(share.rows) for share in shares)
+            size = min(_power_of_two_above(longest), _power_of_two_below(budget // self.item_bytes))
+            return size, size
+        room = max(budget // cores() // self.item_bytes, 1)
+        tile = min(self.cpu_tile, room)
+        return tile * min(_CPU_TILES, room // tile), tile
 
     def _run(self, chunk: Share, dtype: Any, size: int, tile: int) -> Columns:
         placement = Device(chunk.device)
-        rows = chunk.rows if len(chunk.rows) == size else np.pad(chunk.rows, (0, size - len(chunk.rows)), "edge")
+        rows = chunk.rows
+        if len(rows) < size:
+            # A short chunk repeats its last row, so that it needs no program of its own.
+            rows = np.pad(rows, (0, size - len(rows)), "edge")
         if isinstance(chunk.source, jax.Array):
             held = placement.run(_device_rows, chunk.source, rows, dtype=np.dtype(dtype), widen=False)
         else:
@@ -163,8 +199,11 @@ class ChunkedKernel:
 
 
 def _host_rows(array: np.ndarray, rows: Rows, dtype: Any) -> np.ndarray:
-    is_a_range = rows[-1] - rows[0] == len(rows) - 1 and (len(rows) < 2 or rows[-1] > rows[-2])
-    return np.ascontiguousarray(array[rows[0] : rows[-1] + 1] if is_a_range else array[rows], dtype)
+    """`rows` ascend, but the last may be repeated. Consecutive rows are a slice, which needs no copy."""
+    is_padded = len(rows) > 1 and rows[-1] == rows[-2]
+    if not is_padded and rows[-1] - rows[0] == len(rows) - 1:
+        return np.ascontiguousarray(array[rows[0] : rows[-1] + 1], dtype)
+    return np.ascontiguousarray(array[rows], dtype)
 
 
 def _device_rows(array: jax.Array, rows: jax.Array, dtype: np.dtype) -> jax.Array:
@@ -172,13 +211,27 @@ def _device_rows(array: jax.Array, rows: jax.Array, dtype: np.dtype) -> jax.Arra
 
 
 def with_automatic_axes(array: Array) -> Array:
-    """An array on an explicit mesh cannot be indexed freely."""
+    """The same array on a mesh with automatic axes. On an explicit mesh it could not be indexed freely."""
     sharding = getattr(array, "sharding", None)
     if not isinstance(sharding, NamedSharding) or not isinstance(mesh := sharding.mesh, Mesh):
         return array
     automatic = Mesh(mesh.devices, mesh.axis_names, axis_types=(AxisType.Auto,) * len(mesh.axis_names))
     with double_precision():
         return jax.device_put(array, NamedSharding(automatic, sharding.spec))
+
+
+def _cut(rows: Rows, size: int) -> list[Rows]:
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
+
+
+def _power_of_two_below(number: int) -> int:
+    """The largest that is at most `number`, and at least 1."""
+    return 1 << (max(number, 1).bit_length() - 1)
+
+
+def _power_of_two_above(number: int) -> int:
+    """The smallest that is at least `number`."""
+    return 1 << (number - 1).bit_length()
 
 
 def _joined(parts: list[Columns]) -> Columns:

@@ -6,27 +6,46 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 
 from .._errors import InputError, TooLargeError
 
+# Asking the system what is free would take longer than a job of this size.
 _ALWAYS_FITS = 128 * 2**20
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_MOUNT = Path("/sys/fs/cgroup")
 
 
+class _CgroupFiles(NamedTuple):
+    """Where one version of Linux's control groups keeps its figures on memory."""
+
+    subfolder: str
+    limit: str
+    usage: str
+    # What the keys of memory.stat start with, for a group together with those below it.
+    stat_prefix: str
+
+
+_CGROUP_V1 = _CgroupFiles("memory", limit="memory.limit_in_bytes", usage="memory.usage_in_bytes", stat_prefix="total_")
+_CGROUP_V2 = _CgroupFiles("", limit="memory.max", usage="memory.current", stat_prefix="")
+
+
 def require_memory(size: int, job: str, advice: str = "", device: jax.Device | None = None) -> None:
     """Raise TooLargeError unless `size` more bytes are available, on `device` or else on the host."""
-    limit, where = _user_limit(), ""
-    if limit is None:
-        if size <= _ALWAYS_FITS:
-            return
-        limit = None if device is None else device_memory_left(device)
-        where = "" if limit is None else f" on {device}"
-        limit = host_memory_left() if limit is None else limit
-    if size > limit:
-        cause = f"{job} needs about {format_bytes(size)} of memory and {format_bytes(limit)} is available{where}"
+    available = _user_limit()
+    where = ""
+    if available is None and size <= _ALWAYS_FITS:
+        return
+    if available is None and device is not None:
+        available = device_memory_left(device)
+        if available is not None:
+            where = f" on {device}"
+    if available is None:
+        available = host_memory_left()
+    if size > available:
+        cause = f"{job} needs about {format_bytes(size)} of memory and {format_bytes(available)} is available{where}"
         raise TooLargeError(f"{cause}; {advice}" if advice else cause)
 
 
@@ -39,7 +58,7 @@ def format_bytes(size: int) -> str:
 
 @contextmanager
 def exhaustion_reported() -> Iterator[None]:
-    """XLA has one exception for everything, so a failed allocation would pass for a fault."""
+    """Turn a failed allocation into TooLargeError. XLA raises the same exception for that as for a fault."""
     try:
         yield
     except (jax.errors.JaxRuntimeError, ValueError) as error:
@@ -60,6 +79,7 @@ def device_memory_left(device: jax.Device) -> int | None:
 
 
 def host_memory_left() -> int:
+    """The least of what the system, the control groups, Slurm and the address space leave to this process."""
     import psutil
 
     used = psutil.Process().memory_info()
@@ -86,34 +106,38 @@ def _user_limit() -> int | None:
 
 
 def _slurm_limit() -> int | None:
-    """Slurm gives mebibytes, and 0 for the whole node."""
-    per_node, per_cpu, cpus = (
-        int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
-        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
-    )
-    return (per_node or per_cpu * cpus) * 2**20 or None
+    """The bytes that Slurm has granted. It counts in mebibytes, and 0 stands for the whole node."""
+    mebibytes = _slurm_number("MEM_PER_NODE") or _slurm_number("MEM_PER_CPU") * _slurm_number("CPUS_ON_NODE")
+    return mebibytes * 2**20 if mebibytes else None
+
+
+def _slurm_number(name: str) -> int:
+    text = os.environ.get(f"SLURM_{name}", "")
+    return int(text) if text.isdecimal() else 0
 
 
 def _cgroup_rooms() -> Iterator[int]:
-    """What is left under this process's own memory cgroup and under each one above it."""
+    """What is left under this process's memory cgroup and under each one above it."""
     lines = []
     with suppress(OSError):
         lines = _OWN_CGROUPS.read_text().splitlines()
-    for _, controllers, path in (line.split(":", 2) for line in lines):
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
         if not controllers:
-            mount, names = _CGROUP_MOUNT, ("memory.max", "memory.current", "")
+            files = _CGROUP_V2
         elif "memory" in controllers.split(","):
-            mount, names = _CGROUP_MOUNT / "memory", ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
+            files = _CGROUP_V1
         else:
             continue
-        own = Path(path.lstrip("/"))
-        for folder in (own, *own.parents):
+        group = Path(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            # A group without a limit has no such file, or "max" in it.
             with suppress(OSError, ValueError):
-                yield _cgroup_room(mount / folder, *names)
+                yield _cgroup_room(_CGROUP_MOUNT / files.subfolder / folder, files)
 
 
-def _cgroup_room(folder: Path, limit: str, usage: str, prefix: str) -> int:
-    room = int((folder / limit).read_text()) - int((folder / usage).read_text())
+def _cgroup_room(folder: Path, files: _CgroupFiles) -> int:
+    room = int((folder / files.limit).read_text()) - int((folder / files.usage).read_text())
     stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
     # Cached files count as used, but give way to anything that needs the room.
-    return room + sum(int(stats.get(prefix + name, 0)) for name in ("active_file", "inactive_file"))
+    return room + sum(int(stats.get(files.stat_prefix + name, 0)) for name in ("active_file", "inactive_file"))

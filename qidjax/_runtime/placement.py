@@ -13,7 +13,7 @@ import numpy as np
 from jax.sharding import AxisType, NamedSharding
 
 from .._kernels.arrays import Array, is_traced
-from .devices import accelerator_route_forced, chosen_device, default_devices, is_accelerator
+from .devices import accelerator_route_forced, chosen_device, default_devices, device_for_host_arrays, is_accelerator
 from .forks import begin_compiled_work
 from .memory import exhaustion_reported, require_memory
 from .precision import double_precision, widened
@@ -33,7 +33,7 @@ class Placement(ABC):
 
     @abstractmethod
     def compiled(self) -> "Placement":
-        """The same place, for a kernel that is written in JAX alone."""
+        """The nearest place for a kernel that is written in JAX alone."""
 
     @property
     @abstractmethod
@@ -52,10 +52,12 @@ class Host(Placement):
 
     def run(self, kernel: Kernel, *arrays: Any, widen: bool = True, **static: Any) -> Any:
         arrays = to_host(arrays)
-        return kernel(*(jax.tree.map(widened, arrays) if widen else arrays), **static)
+        if widen:
+            arrays = jax.tree.map(widened, arrays)
+        return kernel(*arrays, **static)
 
     def compiled(self) -> Placement:
-        return Device(jax.local_devices(backend="cpu")[0])
+        return Device(device_for_host_arrays())
 
     @property
     def is_accelerator(self) -> bool:
@@ -112,13 +114,15 @@ class _TracedOnce(Traced):
         return program(kernel, False, tuple(static))(*arrays, **static)
 
 
-HOST, TRACED = Host(), Traced()
+HOST = Host()
+TRACED = Traced()
 
 
 def place(*data: Any, work: int = 0) -> Placement:
-    """Computation follows JAX arrays, and otherwise `jax.default_device`. `work` counts multiplications.
+    """Where a job on `data` runs. `work` counts its multiplications.
 
-    With neither, only a job that is worth compiling goes to an accelerator.
+    If there are JAX arrays in `data`, the job runs where they are. Otherwise it runs on the device that
+    `jax.default_device` names. With neither, it goes to an accelerator only if it is worth compiling.
     """
     held = [leaf for leaf in jax.tree.leaves(data) if isinstance(leaf, jax.Array)]
     if is_traced(held):
@@ -127,7 +131,8 @@ def place(*data: Any, work: int = 0) -> Placement:
     if held:
         largest = max(held, key=lambda array: (array.committed, array.size))
         device = min(largest.sharding.addressable_devices, key=attrgetter("id"))
-        return Device(device) if is_accelerator(device) or len(largest.devices()) > 1 else HOST
+        is_sharded = len(largest.devices()) > 1
+        return Device(device) if is_accelerator(device) or is_sharded else HOST
     if chosen_device() is None and work < WORTH_A_DEVICE and not accelerator_route_forced():
         return HOST
     device = default_devices()[0]
@@ -139,7 +144,9 @@ def program(kernel: Kernel, widen: bool, static: tuple[str, ...]) -> Any:
     """The jitted form of a kernel, made once so that JAX can keep what it compiles."""
 
     def call(*arrays: Any, **settings: Any) -> Any:
-        return kernel(*(jax.tree.map(widened, arrays) if widen else arrays), **settings)
+        if widen:
+            arrays = jax.tree.map(widened, arrays)
+        return kernel(*arrays, **settings)
 
     call.__name__ = kernel.__name__
     return jax.jit(call, static_argnames=static)
@@ -156,10 +163,11 @@ def _host_array(array: jax.Array) -> np.ndarray:
 
 def stacked(arrays: list[Array]) -> Array | None:
     """The arrays as one, where they lie; None if that is not one place."""
-    homes = {frozenset(array.devices()) if isinstance(array, jax.Array) else None for array in arrays}
-    if homes == {None}:
+    held = [array for array in arrays if isinstance(array, jax.Array)]
+    if not held:
         return np.stack(arrays)
-    if len(homes) > 1 or len(homes.pop() or ()) > 1:
+    devices = {device for array in held for device in array.devices()}
+    if len(held) < len(arrays) or len(devices) > 1:
         return None
     with double_precision():
         return jax.numpy.stack(arrays)
@@ -181,7 +189,12 @@ def sharded_axes(array: Array) -> tuple[str, ...]:
     if not isinstance(sharding, NamedSharding):
         return ()
     mesh = sharding.mesh
-    names = [name for entry in sharding.spec[1:] if entry for name in (entry if isinstance(entry, tuple) else [entry])]
+    names: list[str] = []
+    for entry in sharding.spec[1:]:
+        if isinstance(entry, tuple):
+            names.extend(entry)
+        elif entry:
+            names.append(entry)
     if not is_on_device(array):
         # A tracer does not say how it lies along automatic axes, so they are taken in their order.
         names += [name for name, kind in zip(mesh.axis_names, mesh.axis_types, strict=True) if kind == AxisType.Auto]

@@ -39,6 +39,6 @@ def input_precision(value: Any) -> float:
 
 
 def input_rounding(value: Any) -> float:
-    """The same, but zero for double precision, whose rounding every tolerance allows for."""
+    """`input_precision`, but zero for double precision, whose rounding every tolerance allows for."""
     precision = input_precision(value)
     return precision if precision > np.finfo(float).eps else 0.0

@@ -1,5 +1,6 @@
 """Sharing work among the processes of a `jax.distributed` job. With one process, all of this does nothing."""
 
+import ipaddress
 import os
 import socket
 import sys
@@ -16,6 +17,8 @@ from .._errors import InputError
 from .precision import double_precision
 
 DEFAULT_PATIENCE = 300.0
+# JAX takes the seconds as a 32-bit integer.
+_LONGEST_HEARTBEAT = 10**8
 # How long to wait for the other processes at each step, where qidjax itself has joined the job.
 _patience: float | None = None
 
@@ -33,6 +36,29 @@ def join(
 ) -> None:
     """Join a job at the given address or, with no arguments, the one that Slurm or Open MPI started."""
     global _patience
+    _check_joining(coordinator, processes, process_id)
+    # JAX would take over SIGTERM, to let a training run save its state. Here every row is on disk already.
+    jax.config.update("jax_enable_preemption_service", False)
+    # JAX aborts on a missed heartbeat, with no advice, so the wait in `gather` must run out well before that.
+    heartbeat = int(min(4 * patience + 100, _LONGEST_HEARTBEAT))
+    options: dict[str, Any] = {"local_device_ids": gpus, "heartbeat_timeout_seconds": heartbeat}
+    # Left alone, JAX would listen on every interface.
+    address = coordinator or _scheduled_bind_address()
+    options["coordinator_bind_address"] = address
+    if coordinator is not None:
+        options["cluster_detection_method"] = "deactivate"
+    try:
+        with _quiet_output():
+            jax.distributed.initialize(coordinator, processes, process_id, **options)
+            if address and (host := _loopback_host(address)):
+                _bind_collectives(host)
+            jax.devices()
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"cannot join a distributed job: {error}") from None
+    _patience = patience
+
+
+def _check_joining(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
     given = [value is not None for value in (coordinator, processes, process_id)]
     if any(given) and not all(given):
         raise InputError("--coordinator, --processes and --process-id go together")
@@ -40,48 +66,68 @@ def join(
         raise InputError(f"--process-id counts from 0 and must be below {processes}")
     if coordinator is not None and not coordinator.rpartition(":")[2].isdigit():
         raise InputError(f"--coordinator must be HOST:PORT, got {coordinator}")
-    # JAX would take over SIGTERM, to let a training run save its state. Here every row is on disk already.
-    jax.config.update("jax_enable_preemption_service", False)
-    # JAX aborts on a missed heartbeat, with no advice, so the wait in `gather` must run out first.
-    options: dict[str, Any] = {
-        "local_device_ids": gpus,
-        "heartbeat_timeout_seconds": int(min(4 * patience + 100, 10**8)),
-    }
-    if coordinator is None:
-        options["coordinator_bind_address"] = _scheduled_bind_address()
-    else:
-        # Left alone, JAX would listen on every interface and probe for a cluster.
-        options |= {"cluster_detection_method": "deactivate", "coordinator_bind_address": coordinator}
+
+
+def _loopback_host(address: str) -> str | None:
+    """The host of HOST:PORT, if it is one that only this machine can call."""
+    host = address.rpartition(":")[0].strip("[]")
     try:
-        with _quiet_output():
-            jax.distributed.initialize(coordinator, processes, process_id, **options)
-            jax.devices()
-    except (RuntimeError, ValueError) as error:
-        raise InputError(f"cannot join a distributed job: {error}") from None
-    _patience = patience
+        return host if host == "localhost" or ipaddress.ip_address(host).is_loopback else None
+    except ValueError:
+        return None
+
+
+def _bind_collectives(host: str) -> None:
+    """Have Gloo, which connects the CPUs of the processes, listen on `host`.
+
+    It would otherwise listen on the address of the machine's name. JAX has no setting for this, so its CPU backend is
+    registered anew.
+    """
+    from jax._src import distributed, xla_bridge
+    from jax._src.lib import _jax
+
+    client = distributed.global_state.client
+    if client is None or jax.config.values["jax_cpu_collectives_implementation"] != "gloo":
+        return
+
+    def cpu_backend() -> Any:
+        return xla_bridge.make_cpu_client(_jax.make_gloo_tcp_collectives(client, hostname=host))
+
+    xla_bridge.register_backend_factory("cpu", cpu_backend, fail_quietly=False)
 
 
 def _scheduled_bind_address() -> str | None:
     """The address at which the scheduler's other processes will call process 0, if that is one of this host's."""
     if "JAX_COORDINATOR_BIND_ADDRESS" in os.environ:
         return None
-    address = os.environ.get("JAX_COORDINATOR_ADDRESS")
+    # Whatever goes wrong here, JAX's own choice of address still works.
     with suppress(Exception):
-        for cluster in (jax._src.clusters.OmpiCluster, jax._src.clusters.SlurmCluster):
-            if address is None and cluster.is_env_present():
-                address = cluster.get_coordinator_address(300, os.environ.get("JAX_COORDINATOR_PORT"))
-        host, _, port = (address or "").rpartition(":")
-        own = socket.gethostbyname(host)
+        host, _, port = _scheduled_coordinator().rpartition(":")
+        if not host:
+            return None
+        resolved = socket.gethostbyname(host)
         # Many systems give their own name a loopback address, which no other host could call.
-        if host and (not own.startswith("127.") or host in (own, "localhost")):
-            with socket.socket() as probe:
-                probe.bind((own, 0))
-            return f"{own}:{port}"
+        if resolved.startswith("127.") and host not in (resolved, "localhost"):
+            return None
+        # This fails unless the address is one of this host's.
+        with socket.socket() as probe:
+            probe.bind((resolved, 0))
+        return f"{resolved}:{port}"
     return None
 
 
+def _scheduled_coordinator() -> str:
+    """HOST:PORT of process 0 as JAX will work it out, or nothing outside a scheduler's job."""
+    if (address := os.environ.get("JAX_COORDINATOR_ADDRESS")) is not None:
+        return address
+    for cluster in (jax._src.clusters.OmpiCluster, jax._src.clusters.SlurmCluster):
+        if cluster.is_env_present():
+            return str(cluster.get_coordinator_address(int(DEFAULT_PATIENCE), os.environ.get("JAX_COORDINATOR_PORT")))
+    return ""
+
+
 def count() -> int:
-    """Unlike JAX's own, this starts no backend in a process that is alone."""
+    """The number of processes. Unlike `jax.process_count`, this starts no backend in a process that is alone."""
     return jax.process_count() if jax.distributed.is_initialized() else 1
 
 
@@ -138,8 +184,9 @@ def failing_together() -> Iterator[None]:
         if count() == 1:
             raise
         complaint = str(error).encode(errors="replace")
-    for message in filter(None, gather(complaint)):
-        raise InputError(message.decode())
+    for message in gather(complaint):
+        if message:
+            raise InputError(message.decode())
 
 
 @contextmanager

@@ -6,8 +6,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache, partial
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any, Self, TypeVar
 
 import jax
@@ -20,58 +20,78 @@ Result = TypeVar("Result")
 # OpenBLAS multiplies small matrices without packing them on these processors, up to this many rows at full speed.
 _UNPACKED_KERNELS = ("SkylakeX", "Cooperlake", "SapphireRapids")
 _STRIP_ROWS = 12
-_limit_lock, _limit_users, _limit = threading.Lock(), 0, None
+# Makes reading a BLAS thread count and changing it one step.
+_limit_lock = threading.Lock()
 
 
 def cores() -> int:
     """How many cores to use: those of this process, or fewer where OMP_NUM_THREADS says so."""
-    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    return min(own, int(asked)) if asked.isdecimal() and int(asked) else own
+    if asked.isdecimal() and int(asked) > 0:
+        return min(available, int(asked))
+    return available
 
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item], workers: int) -> Iterator[Result]:
     """`map`, in order, with one BLAS thread for each worker."""
+    device = chosen_device()
+
+    def in_worker(item: Item) -> Result:
+        # JAX's default device is local to a thread, and so is the limit of MKL and of a BLAS on OpenMP.
+        with jax.default_device(device), one_blas_thread():
+            return function(item)
+
+    # A limit that holds for the whole process is set here, so that it lasts until the last worker is done.
     with one_blas_thread():
         if workers == 1:
             yield from map(function, items)
             return
         pool = ThreadPoolExecutor(workers)
         try:
-            yield from pool.map(partial(_on_device, chosen_device(), function), items)
+            yield from pool.map(in_worker, items)
         finally:
             pool.shutdown(cancel_futures=True)
 
 
-def _on_device(device: Any, function: Callable[..., Result], *arguments: Any) -> Result:
-    """JAX keeps the default device for each thread."""
-    with jax.default_device(device):
-        return function(*arguments)
-
-
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """On small matrices more threads gain nothing, and on a busy machine they wait for each other 30 times as long.
+    """Keep BLAS to one thread. On small matrices more gain nothing, and on a busy machine they wait for each other.
 
-    The setting belongs to the process, so the first caller in sets it and the last one out restores it.
+    A thread restores the limits that it has lowered itself, and no others. That suits both kinds of library:
+
+    - The limit of MKL, or of a BLAS on OpenMP, is local to a thread. Each thread finds its own, and lowers it.
+    - OpenBLAS on pthreads has one limit for the process. From threadpoolctl 3.8 on, only the thread that set it can
+      change it again. A thread that comes later finds it lowered already, and leaves it alone.
     """
-    global _limit, _limit_users
-    with _limit_lock:
-        if not _limit_users:
-            _limit = _blas().limit(limits=1)
-        _limit_users += 1
+    limits = ExitStack()
     try:
+        with _limit_lock:
+            _lower_limits(limits)
         yield
     finally:
         with _limit_lock:
-            _limit_users -= 1
-            if not _limit_users and _limit is not None:
-                _limit.restore_original_limits()
+            limits.close()
+
+
+def _lower_limits(limits: ExitStack) -> None:
+    """Set to one thread each library that has more. Closing `limits` undoes that."""
+    blas = _blas()
+    for library in blas.lib_controllers:
+        if library.num_threads in (1, None):
+            continue
+        with ExitStack() as attempt:
+            attempt.enter_context(blas.select(filepath=library.filepath).limit(limits=1))
+            # Nothing has changed if another thread of the user's holds a limit. Then there is nothing to undo later.
+            if library.num_threads == 1:
+                limits.enter_context(attempt.pop_all())
 
 
 def blas_strip_rows() -> int | None:
     """The height of the strips in which BLAS multiplies small matrices fastest, or None to hand it whole ones."""
-    return _STRIP_ROWS if any(entry.get("architecture") in _UNPACKED_KERNELS for entry in blas_libraries()) else None
+    if any(library.get("architecture") in _UNPACKED_KERNELS for library in blas_libraries()):
+        return _STRIP_ROWS
+    return None
 
 
 def blas_libraries() -> list[dict[str, Any]]:
@@ -85,6 +105,7 @@ def _blas() -> Any:
 
 @cache
 def _blas_controller(with_scipy: bool) -> Any:
+    """The BLAS libraries that are loaded. `with_scipy` is only the key of the cache."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
@@ -98,7 +119,9 @@ class Conveyor:
     """
 
     def __init__(self, ahead: int) -> None:
-        self._ahead, self._pool, self._has_failed = ahead, ThreadPoolExecutor(1), False
+        self._ahead = ahead
+        self._pool = ThreadPoolExecutor(1)
+        self._has_failed = False
         self._waiting: deque[Future[None]] = deque()
 
     def __enter__(self) -> Self:
@@ -112,10 +135,14 @@ class Conveyor:
         self._waiting.append(self._pool.submit(self._run, task, chosen_device()))
 
     def _run(self, task: Callable[[], None], device: Any) -> None:
-        if not self._has_failed:
+        if self._has_failed:
+            return
+        try:
+            with jax.default_device(device):
+                task()
+        except BaseException:
             self._has_failed = True
-            _on_device(device, task)
-            self._has_failed = False
+            raise
 
     def __exit__(self, kind: type[BaseException] | None, *_: Any) -> None:
         try:

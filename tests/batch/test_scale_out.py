@@ -45,14 +45,14 @@ def check_answers(folder, tag):
     assert found["errors"].tolist() == sorted(sets.errors) != []
 
 
-def free_address():
+def free_address(host="127.0.0.1"):
     with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"127.0.0.1:{probe.getsockname()[1]}"
+        probe.bind((host, 0))
+        return f"{host}:{probe.getsockname()[1]}"
 
 
-def run_two(command_for):
-    address = free_address()
+def run_two(command_for, host="127.0.0.1"):
+    address = free_address(host)
     jobs = [
         subprocess.Popen([sys.executable, *map(str, command_for(address, k))], stdout=subprocess.PIPE, text=True)
         for k in (0, 1)
@@ -70,6 +70,26 @@ def test_two_processes_each_get_all_answers(folder):
     check_answers(folder, "1")
 
 
+LISTENING_SCRIPT = """
+import sys, psutil
+from qidjax._runtime import processes
+processes.join(sys.argv[1], 2, int(sys.argv[2]))
+processes.gather(b"connect")
+sockets = psutil.Process().net_connections("tcp")
+print(*{one.laddr.ip.removeprefix("::ffff:") for one in sockets if one.status == psutil.CONN_LISTEN})
+processes.gather(b"done")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a second loopback address")
+def test_a_job_on_loopback_listens_nowhere_else():
+    # The machine's name, on which the collectives listen by default, may well stand for 127.0.0.1.
+    outputs = run_two(lambda address, k: ["-c", LISTENING_SCRIPT, address, k], host="127.0.0.2")
+    assert outputs == [("127.0.0.2\n", 0)] * 2
+
+
+@pytest.mark.slow
 def test_two_processes_resume_one_results_file(folder):
     cli("batch", folder / "stack.npy", "--out", folder / "alone.jsonl")
     expected = (folder / "alone.jsonl").read_text()
@@ -94,6 +114,7 @@ def test_two_processes_resume_one_results_file(folder):
     assert (folder / "shared.jsonl").read_text() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("victim", "sent", "cause"),
     [(1, signal.SIGTERM, "was lost"), (0, signal.SIGKILL, "was lost"), (1, signal.SIGSTOP, "did not answer for 4 s")],
@@ -155,6 +176,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
 
 
+@pytest.mark.slow
 def test_a_forked_pool_works_or_is_told_to_spawn():
     environment = {name: value for name, value in os.environ.items() if name != "QIDJAX_ROUTE"}
     run = subprocess.run(

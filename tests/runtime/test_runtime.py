@@ -1,11 +1,15 @@
+import os
+import subprocess
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
 
 import qidjax as qj
 from qidjax._runtime import memory, placement, threads
@@ -85,13 +89,49 @@ def test_a_gpu_that_is_not_there_is_a_clear_error(tmp_path, command):
 
 def test_only_a_large_job_or_a_choice_sends_numpy_to_an_accelerator(monkeypatch):
     gpu = SimpleNamespace(platform="gpu")
+    installed = {None: [gpu], "gpu": [gpu], "cpu": jax.local_devices(backend="cpu")}
+    on_the_cpu = jax.device_put(np.ones(4), installed["cpu"][0])
     monkeypatch.delenv("QIDJAX_ROUTE", raising=False)
-    monkeypatch.setattr(placement, "default_devices", lambda: [gpu])
+    monkeypatch.setattr(jax, "local_devices", lambda backend=None: installed[backend])
     assert placement.place(np.ones(4), work=100) is placement.HOST
     assert placement.place(np.ones(4), work=2**40).device is gpu
-    assert placement.place(jnp.ones(4), work=2**40) is placement.HOST
+    assert placement.place(on_the_cpu, work=2**40) is placement.HOST
     with jax.default_device("cpu"):
+        assert placement.place(np.ones(4), work=2**40) is placement.HOST
+    with jax.default_device("gpu"):
         assert placement.place(np.ones(4), work=100).device is gpu
+
+
+WITHOUT_A_CPU_BACKEND = """
+import jax, numpy as np, pytest, qidjax as qj
+from jax._src import xla_bridge
+from qidjax._runtime import devices
+
+xla_bridge.register_backend_factory("other", xla_bridge.make_cpu_client)
+jax.config.update("jax_platforms", "other")
+with pytest.raises(RuntimeError):
+    jax.local_devices(backend="cpu")
+assert "cpu" not in devices.available_platforms()
+with pytest.raises(qj.InputError, match="add cpu to JAX_PLATFORMS"):
+    devices.platform_devices("cpu")
+
+code, channel = qj.load("hagiwara-nakayama-4"), qj.Deletion()
+assert qj.verify(code.to_mps(), channel)
+assert qj.recovery_batch([code], channel).rank.tolist() == [2]
+np.testing.assert_allclose(qj.gram(code, channel, method="definition"), qj.gram(code, channel), atol=1e-14)
+unitary = qj.recovery(code, channel).unitary_matrix(0)
+np.testing.assert_allclose(unitary @ unitary.conj().T, np.eye(8), atol=1e-12)
+"""
+
+
+def run_script(script, **variables):
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=os.environ | variables)
+    assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.slow
+def test_nothing_needs_a_backend_named_cpu():
+    run_script(WITHOUT_A_CPU_BACKEND)
 
 
 def test_a_jax_array_is_held_as_it_is_and_read_as_numpy():
@@ -112,17 +152,67 @@ def test_a_code_made_in_double_precision_is_used_outside_that_context():
     assert jax.jit(qj.kl_loss)(code, qj.Deletion()) == pytest.approx(qj.kl_loss(code, qj.Deletion()), rel=1e-5)
 
 
-def test_blas_threads_come_back_when_overlapping_calls_end():
-    def counts():
-        return {library["num_threads"] for library in threads.blas_libraries()}
+OVERLAPPING_LIMITS = """
+from concurrent.futures import ThreadPoolExecutor
+from qidjax._runtime import threads
 
-    with threadpool_limits(2, "blas"):
-        before = counts()
-        first, second = threads.one_blas_thread(), threads.one_blas_thread()
-        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
-        assert counts() == {1}
-        second.__exit__(None, None, None)
-        assert counts() == before and 2 in before
+def counts():
+    return {library["num_threads"] for library in threads.blas_libraries()}
+
+before = counts()
+with ThreadPoolExecutor(1) as early, ThreadPoolExecutor(1) as late:
+    for leaving in ((early, late), (late, early)):
+        limits = {early: threads.one_blas_thread(), late: threads.one_blas_thread()}
+        for thread in (early, late):
+            thread.submit(limits[thread].__enter__).result()
+            assert thread.submit(counts).result() == {1}
+        for thread in leaving:
+            thread.submit(limits[thread].__exit__, None, None, None).result()
+        assert counts() == early.submit(counts).result() == late.submit(counts).result() == before == {2}
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(threads.cores() < 2 or not threads.blas_libraries(), reason="BLAS has no threads to limit")
+def test_blas_threads_come_back_when_calls_in_two_threads_overlap():
+    # In a process of its own, because the main thread of this one holds a limit.
+    run_script(OVERLAPPING_LIMITS, OPENBLAS_NUM_THREADS="2", OMP_NUM_THREADS="2")
+
+
+class BlasWithLocalLimits(threading.local):
+    """Stands in for MKL and its controller. Every thread starts with four."""
+
+    filepath = "mkl"
+    num_threads = 4
+
+    @property
+    def lib_controllers(self):
+        return [self]
+
+    def select(self, filepath):
+        return self
+
+    @contextmanager
+    def limit(self, limits):
+        before = self.num_threads
+        self.num_threads = limits
+        yield
+        self.num_threads = before
+
+
+def test_a_limit_that_is_local_to_a_thread_is_set_in_each_and_restored_in_each(monkeypatch):
+    blas = BlasWithLocalLimits()
+    monkeypatch.setattr(threads, "_blas", lambda: blas)
+
+    def inside_and_after():
+        with threads.one_blas_thread():
+            inside = blas.num_threads
+        return inside, blas.num_threads
+
+    assert list(threads.in_threads(lambda _: blas.num_threads, range(4), workers=2)) == [1] * 4
+    with threads.one_blas_thread(), ThreadPoolExecutor(1) as other:
+        assert other.submit(inside_and_after).result() == (1, 4)
+    assert blas.num_threads == 4
 
 
 def test_a_conveyor_keeps_order_and_stops_at_a_failure():
