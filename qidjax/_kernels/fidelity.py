@@ -48,13 +48,20 @@ def _smooth_polar(matrix: Array) -> Array:
     return matmul(matrix, inverse_sqrt(matmul(adjoint(matrix), matrix)))
 
 
+def best_recovery_for(
+    traces: Inexact[Array, "R A"], rows: Inexact[Array, "AK d"], dimension: int
+) -> Inexact[Array, "RK d"]:
+    """One polar step: the R whose traces have the largest overlap with these. It never lowers F."""
+    return _polar(_gradient(traces, rows))
+
+
 def optimal_recovery(rows: Inexact[Array, "AK d"], dimension: int, steps: int | None = None) -> Inexact[Array, "AK d"]:
     """The best R, by polar iteration from the Petz map."""
     rows = stop_gradient(rows)
     xp = namespace(rows)
 
     def improve(traces: Array) -> Array:
-        return logical_traces(_polar(_gradient(traces, rows)), rows, dimension)
+        return logical_traces(best_recovery_for(traces, rows, dimension), rows, dimension)
 
     def value(traces: Array) -> Scalar:
         return abs_squared(traces).sum()
@@ -72,7 +79,7 @@ def optimal_recovery(rows: Inexact[Array, "AK d"], dimension: int, steps: int | 
 
     start, real = logical_traces(_polar(rows), rows, dimension), rows.real.dtype
     traces = iterate(step, (start, start, xp.zeros((), real), xp.ones((), real), 0), unfinished)[0]
-    return _polar(_gradient(traces, rows))
+    return best_recovery_for(traces, rows, dimension)
 
 
 def petz_fidelity_of_matrix(matrix: Inexact[Array, "AK AK"], dimension: int) -> Scalar:

@@ -1,0 +1,185 @@
+"""The Petz fidelity of a dense code and its gradient, on the host, with nothing to compile.
+
+The way forward is that of the fidelity's routes: the images where the operators are few, and else the outputs. The
+gradient takes the same way backwards.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Inexact
+
+from .._channels.operators import BYTES_OF_AN_IMAGE_ENTRY, Operators
+from .._kernels.arrays import adjoint
+from .._kernels.outputs import choi_of_rows
+from .._kernels.slopes import slope_of_outputs, slope_of_rows
+from .._kernels.spectral import inverse_sqrt
+from .._routes.densities import Path, cheapest_start, path_of, through_stage
+
+# The outputs, their gradient, and the copies that one stage or one gradient makes of them, as complex numbers.
+_BYTES_OF_AN_OUTPUT_ENTRY = 128
+# A Hermitian eigendecomposition of side N takes as long as this many times N^3 multiplications.
+_EIGH_COST = 16
+
+
+class Slope(NamedTuple):
+    # The fidelity for each output length.
+    values: Float[np.ndarray, " length"]
+    # G with dF = Re <G, d codewords>, where F is the mixture of `values`.
+    gradient: Inexact[np.ndarray, "K word"]
+
+
+class _KetMap:
+    """The linear map from codewords to the weighted bras <i|A_a^†, with its adjoint."""
+
+    def __init__(self, operators: Operators) -> None:
+        self.operators = operators
+        words = operators.levels**operators.length
+        self.sources = self.matrices = None
+        if operators.edits:
+            # An edit takes each output word from one input word, or from none. Number 0 stands for none.
+            self.sources = operators.images(np.arange(1.0, words + 1)[None])[:, 0].real.astype(np.intp)
+        else:
+            self.matrices = operators.images(np.eye(words))
+
+    def rows(self, codewords: Inexact[np.ndarray, "K word"]) -> Inexact[np.ndarray, "AK out"]:
+        if self.sources is None:
+            images = codewords @ self.matrices
+        else:
+            padded = np.concatenate([np.zeros((len(codewords), 1)), codewords], axis=1)
+            images = padded.take(self.sources, axis=1).swapaxes(0, 1)
+        weighted = self.operators.smoothly_weighted(images, sides=1)
+        return np.conjugate(weighted, order="C").reshape(-1, images.shape[2])
+
+    def pulled(self, gradient: Inexact[np.ndarray, "AK out"]) -> Inexact[np.ndarray, "K word"]:
+        """A gradient in the rows, as one in the codewords. The weighting is its own adjoint."""
+        images = gradient.conj().reshape(self.operators.count, -1, gradient.shape[1])
+        images = self.operators.smoothly_weighted(images, sides=1)
+        if self.sources is None:
+            return np.asarray((images @ adjoint(self.matrices)).sum(axis=0))
+        return np.stack([self._added_up(images[:, i]) for i in range(images.shape[1])])
+
+    def _added_up(self, images: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(images):
+            return self._added_up(images.real) + 1j * self._added_up(images.imag)
+        words = self.operators.levels**self.operators.length
+        return np.bincount(np.ravel(self.sources), images.ravel(), words + 1)[1:]
+
+
+class _Plan(NamedTuple):
+    """For each output length, the operators whose images it takes, or the path of its outputs."""
+
+    ways: list[Operators | Path]
+    # For every path on the way, in an order that works: the operators on kets, or None if it extends another by a stage.
+    paths: dict[Path, Operators | None]
+    size: int
+
+
+def _rows_cost(operators: Operators, dimension: int) -> int:
+    rows = operators.count * dimension
+    side = min(rows, operators.out_size)
+    return side * (_EIGH_COST * side**2 + 3 * rows * operators.out_size + 2 * rows * (side + operators.count))
+
+
+def _outputs_cost(operators: Operators, dimension: int) -> int:
+    return (_EIGH_COST + 3 * dimension**2) * operators.out_size**3
+
+
+def _map_bytes(operators: Operators, dimension: int) -> int:
+    states = 2 * dimension if operators.edits else operators.levels**operators.length
+    return BYTES_OF_AN_IMAGE_ENTRY * operators.image_entries(states)
+
+
+@lru_cache(maxsize=8)
+def _plan(groups: tuple[Operators, ...], dimension: int) -> _Plan:
+    ways: list[Operators | Path] = []
+    paths: dict[Path, Operators | None] = {}
+    size = 0
+    for operators in groups:
+        start = cheapest_start(operators, dimension, paths)
+        by_rows = _rows_cost(operators, dimension) + _map_bytes(operators, dimension)
+        if by_rows <= 2 * start.multiplications + _outputs_cost(operators, dimension):
+            ways.append(operators)
+            size += 2 * _map_bytes(operators, dimension)
+            continue
+        path = path_of(operators)
+        ways.append(path)
+        size += _BYTES_OF_AN_OUTPUT_ENTRY * start.entries
+        if start.on_kets is not None:
+            paths[path[: start.done]] = start.on_kets
+            size += _map_bytes(start.on_kets, dimension)
+        paths.update({path[: done + 1]: None for done in range(start.done, len(path))})
+    return _Plan(ways, paths, size)
+
+
+_ket_map = lru_cache(maxsize=16)(_KetMap)
+
+
+def petz_slope_bytes(groups: Sequence[Operators], dimension: int) -> int:
+    """Roughly the memory that `petz_slope` works in."""
+    return _plan(tuple(groups), dimension).size
+
+
+def petz_slope(
+    groups: Sequence[Operators], codewords: Inexact[np.ndarray, "K word"], *, negligible: float = 0.0
+) -> tuple[float, Inexact[np.ndarray, "K word"]]:
+    """The Petz fidelity F of the span of the codewords, and G with dF = Re <G, d codewords>.
+
+    An output length whose probability is below `negligible` counts as 1 / K^2, which is what guessing gives.
+    """
+    likely = [operators for operators in groups if operators.probability >= negligible]
+    skipped = sum(float(operators.probability) for operators in groups if operators.probability < negligible)
+    chances = np.array([operators.probability for operators in likely], float)
+    slope = slope_of_mixture(likely, codewords, chances)
+    return float(chances @ slope.values) + skipped / len(codewords) ** 2, slope.gradient
+
+
+def slope_of_mixture(
+    groups: Sequence[Operators], codewords: Inexact[np.ndarray, "K word"], chances: Float[np.ndarray, " length"]
+) -> Slope:
+    """The same with `chances` for the probabilities of the output lengths."""
+    whitening = inverse_sqrt(codewords @ adjoint(codewords))
+    basis = np.asarray(whitening @ codewords)
+    values, gradient = _slope_at_basis(_plan(tuple(groups), len(basis)), basis, chances)
+    if not np.iscomplexobj(codewords):
+        gradient = gradient.real
+    # Only the span counts, so a change within it does nothing.
+    return Slope(values, whitening @ (gradient - gradient @ adjoint(basis) @ basis))
+
+
+def _slope_at_basis(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slope:
+    dimension = len(basis)
+    rows = {}
+    outputs: dict[Path, np.ndarray] = {}
+    for path, on_kets in plan.paths.items():
+        if on_kets is None:
+            outputs[path] = np.asarray(through_stage(outputs[path[:-1]], path[-1]))
+        else:
+            rows[path] = _ket_map(on_kets).rows(basis)
+            outputs[path] = np.asarray(choi_of_rows(rows[path], dimension))
+
+    values = []
+    parts = []
+    in_outputs: dict[Path, np.ndarray] = {}
+    for way, chance in zip(plan.ways, chances, strict=True):
+        if isinstance(way, Operators):
+            value, in_rows = slope_of_rows(_ket_map(way).rows(basis), dimension)
+            parts.append(chance * _ket_map(way).pulled(in_rows))
+        else:
+            value, in_outputs[way] = slope_of_outputs(outputs.pop(way))
+            in_outputs[way] *= chance
+        values.append(value)
+
+    for path, on_kets in reversed(plan.paths.items()):
+        gradient = in_outputs.pop(path)
+        if on_kets is None:
+            earlier = np.asarray(through_stage(gradient, path[-1], is_adjoint=True))
+            in_outputs[path[:-1]] = earlier + in_outputs.get(path[:-1], 0)
+        else:
+            # C = X^† X for the flattened rows X, and the gradient in C is Hermitian.
+            flat = rows[path].reshape(on_kets.count, -1)
+            in_rows = flat @ gradient.reshape(flat.shape[1], -1)
+            parts.append(2 * _ket_map(on_kets).pulled(in_rows.reshape(rows[path].shape)))
+    return Slope(np.array(values), sum(parts, np.zeros_like(basis)))

@@ -1,0 +1,78 @@
+"""The Petz fidelity F with its gradient by formula, in NumPy.
+
+A gradient G of an array X is meant as dF = Re <G, dX>. Only eigenvalues above rounding take part, and no formula
+divides by a difference of them, so all hold at exact codes too.
+"""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+from jaxtyping import Float, Inexact
+
+from .arrays import adjoint
+from .outputs import column_overlaps
+from .spectral import root_spectrum
+
+
+def _support(matrix: Inexact[np.ndarray, "N N"]) -> tuple[Float[np.ndarray, " rank"], Inexact[np.ndarray, "N rank"]]:
+    """The roots of the eigenvalues that are not zero, and their eigenvectors."""
+    roots, vectors = root_spectrum(matrix)
+    zeros = np.count_nonzero(roots == 0)
+    return np.asarray(roots[zeros:]), np.asarray(vectors[:, zeros:])
+
+
+def slope_of_rows(rows: Inexact[np.ndarray, "AK d"], dimension: int) -> tuple[float, Inexact[np.ndarray, "AK d"]]:
+    """F and its gradient in the bras <i|A_a^†.
+
+    With rows = U diag(s) W^†, the traces are T = Tr_K(U diag(s) U^†), and F = |T|^2 / K^2. Let B = (T (x) 1) U. The
+    change of a root is that of its square over s_a + s_b, which gives
+
+        G = 4 / K^2 (B - U [(U^† B)_ab s_a / (s_a + s_b)]) W^†.
+    """
+    is_wide = len(rows) <= rows.shape[1]
+    if is_wide:
+        roots, left = _support(column_overlaps(rows.T).T)
+    else:
+        roots, right = _support(column_overlaps(rows))
+        left = rows @ (right / roots)
+    count = len(rows) // dimension
+    traces = column_overlaps((left * np.sqrt(roots)).reshape(count, -1).T).T
+    pushed = (traces @ left.reshape(count, -1)).reshape(left.shape)
+    pushed -= left @ (adjoint(left) @ pushed * (roots[:, None] / (roots[:, None] + roots)))
+    pushed *= 4 / dimension**2
+    gradient = (pushed / roots) @ adjoint(left) @ rows if is_wide else pushed @ adjoint(right)
+    return float(np.vdot(traces, traces).real) / dimension**2, gradient
+
+
+def slope_of_outputs(choi: Inexact[np.ndarray, "K d K d"]) -> tuple[float, Inexact[np.ndarray, "K d K d"]]:
+    """F and its gradient in the outputs rho_ij. Since rho_ji = rho_ij^†, only those with i <= j are turned.
+
+    Let sum_i rho_ii = W diag(s^2) W^†, V = W diag(s^-1/2) and D_ij = V^† rho_ij V. Then F = sum_ij |D_ij|^2 / K^2.
+    With E = sum_ij D_ij D_ji,
+
+        G_ij = 2 / K^2 V (D_ij - delta_ij [E_ab / (s_a + s_b)]) V^†.
+    """
+    dimension = len(choi)
+    roots, vectors = _support(choi.trace(axis1=0, axis2=2))
+    scaled = vectors / np.sqrt(roots)
+    scaled_adjoint = adjoint(scaled)
+    pairs = list(combinations_with_replacement(range(dimension), 2))
+
+    turned = np.empty((dimension, dimension, len(roots), len(roots)), choi.dtype)
+    for i, j in pairs[:-1]:
+        turned[i, j] = scaled_adjoint @ choi[i, :, j] @ scaled
+        turned[j, i] = adjoint(turned[i, j])
+    # The D_ii sum to diag(s), which gives the last of them.
+    turned[-1, -1] = np.diag(roots) - turned[:-1, :-1].trace()
+    squares = column_overlaps(turned.reshape(-1, len(roots)))
+
+    through_sum = squares / (roots[:, None] + roots)
+    scaled = scaled * (2 / dimension**2)
+    gradient = np.empty(choi.shape, choi.dtype)
+    for i, j in pairs:
+        if i == j:
+            gradient[i, :, i] = scaled @ (turned[i, i] - through_sum) @ scaled_adjoint
+        else:
+            gradient[i, :, j] = scaled @ turned[i, j] @ scaled_adjoint
+            gradient[j, :, i] = adjoint(gradient[i, :, j])
+    return float(squares.trace().real) / dimension**2, gradient

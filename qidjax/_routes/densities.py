@@ -1,0 +1,152 @@
+"""A channel's chains contracted bra to ket, which gives its outputs rho_ij = N(|i><j|) with no list of operators.
+
+    <i| --[ first stages, on kets ]--+--[W*]--[W*]-- ...
+                                     |   |     |             each Kraus leg joins the two layers
+    |j> --[ first stages, on kets ]--+--[W ]--[W ]-- ...
+
+A *path* lists a channel's stages, with t uniform deletions written as t single ones. Its first stages act on kets,
+while the operators are few. The others act on the outputs, one site at a time. The output lengths of a deletion rate
+have paths that extend each other, so each starts from the outputs of the one before.
+"""
+
+from collections.abc import Container
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Inexact
+
+from .._channels.chain import Stage
+from .._channels.operators import Operators
+from .._channels.stages import Deletions
+from .._kernels.arrays import Array, einsum, multiply, namespace
+from .._kernels.outputs import with_error_at
+
+# Stages compare by identity, so equal beginnings of two paths are equal keys.
+Path = tuple[Stage, ...]
+
+# What one pass over an entry in memory costs, in the multiplications of a matrix product. Fitted at 8 to 12 qubits.
+ENTRY_COST = 40
+
+
+class Start(NamedTuple):
+    """Where the walk along a path begins, and what it costs from there."""
+
+    # How many of the stages are done by then.
+    done: int
+    # Those stages as operators on kets, or None if their outputs are known already.
+    on_kets: Operators | None
+    multiplications: int
+    # The most numbers that one array on the way holds.
+    entries: int
+
+
+@cache
+def _one_deletion(length: int, levels: int, has_flag: bool) -> Deletions:
+    return Deletions(length, levels, 1, has_flag=has_flag)
+
+
+def _has_place_weights(stage: Stage) -> bool:
+    return getattr(stage, "weights", None) is not None
+
+
+def _deletes_uniformly(stage: Stage) -> bool:
+    return Operators((stage,)).plain_deletions is not None and not _has_place_weights(stage)
+
+
+def path_of(operators: Operators) -> Path:
+    path: list[Stage] = []
+    for stage in operators.stages:
+        if _deletes_uniformly(stage):
+            lengths = range(stage.length, stage.out_length, -1)
+            path += [_one_deletion(length, stage.levels, stage.has_flag) for length in lengths]
+        elif stage.error_count:
+            path.append(stage)
+    return tuple(path)
+
+
+def _joined(path: Path, length: int, levels: int) -> Operators:
+    """The inverse of `path_of`. Joined again, t deletions have t! times fewer operators."""
+    stages: list[Stage] = []
+    for stage in path:
+        if stages and _deletes_uniformly(stage) and _deletes_uniformly(stages[-1]):
+            stages[-1] = replace(stages[-1], t=stages[-1].error_count + 1)  # type: ignore[call-arg]
+        else:
+            stages.append(stage)
+    return Operators(tuple(stages)) if stages else Operators.deletions(length, levels, t=0)
+
+
+def _acts_site_by_site(stage: Stage) -> bool:
+    """Whether its errors are independent of each other, each on one qudit, and add no level."""
+    is_tied = stage.error_count > 1 and (_has_place_weights(stage) or stage.symbol_state() is not None)
+    return not is_tied and max(stage.reads, stage.writes) == 1 and stage.in_levels == stage.out_levels
+
+
+def _choi_entries(stage: Stage, dimension: int) -> int:
+    return int(dimension * stage.out_levels ** max(stage.length, stage.out_length)) ** 2
+
+
+def _walk_cost(stage: Stage, dimension: int) -> int:
+    """Each error of the chain passes once over the larger of its two sides."""
+    counters = min(stage.error_count, stage.places.kept + 1)
+    return ENTRY_COST * stage.places.sites * counters * _choi_entries(stage, dimension)
+
+
+def cheapest_start(operators: Operators, dimension: int, known: Container[Path] = ()) -> Start:
+    """`known` holds the paths whose outputs are at hand."""
+    path = path_of(operators)
+    starts = []
+    walk = entries = 0
+    for done in reversed(range(len(path) + 1)):
+        if path[:done] in known:
+            starts.append(Start(done, None, walk, entries))
+            break
+        on_kets = _joined(path[:done], operators.length, operators.levels)
+        images = on_kets.image_entries(dimension)
+        outputs = (dimension * on_kets.out_size) ** 2
+        cost = ENTRY_COST * (images + outputs) + on_kets.count * outputs
+        starts.append(Start(done, on_kets, walk + cost, max(entries, images, outputs)))
+        if not done or not _acts_site_by_site(path[done - 1]):
+            break
+        walk += _walk_cost(path[done - 1], dimension)
+        entries = max(entries, _choi_entries(path[done - 1], dimension))
+    return min(starts, key=lambda start: start.multiplications)
+
+
+def local_error(stage: Stage) -> Inexact[Array, "written written read read"]:
+    """One error with its Kraus leg closed: sum_b w_b E_b[x, r] conj(E_b[y, s]), indexed [x, y, r, s]."""
+    errors = stage.local_errors()
+    state = stage.symbol_state()
+    if state is not None:
+        return einsum("bc,bxr,cys->xyrs", state, errors, errors.conj())
+    weights = stage.unit_error_weights()
+    # The error that passes a flag on is the only one there, so its weight is one.
+    weights = namespace(weights).pad(weights, (0, stage.base - stage.kinds), constant_values=1)
+    return einsum("bxr,bys->xyrs", multiply(errors, weights[:, None, None]), errors.conj())
+
+
+def through_stage(
+    choi: Inexact[Array, "K d K d"], stage: Stage, is_adjoint: bool = False
+) -> Inexact[Array, "K out K out"]:
+    """The outputs after one more stage. Its adjoint is the same chain, with reading and writing exchanged."""
+    error = local_error(stage)
+    writes = stage.writes
+    if is_adjoint:
+        error = error.conj().transpose(2, 3, 0, 1)
+        writes = stage.reads
+    by_counter = {0: choi}
+    for site in range(stage.places.sites):
+        weighted = multiply(error, stage.place_weights()[site]) if _has_place_weights(stage) else error
+        following: dict[int, Array] = {}
+        # From the highest counter down, so that no array is added to before it has been read.
+        for counter in sorted(by_counter, reverse=True):
+            for successor in stage.places.successors(site, counter):
+                if successor == counter:
+                    following[counter] = by_counter[counter]
+                    continue
+                in_front = stage.out_levels ** (site + counter * (writes - 1))
+                following[successor] = with_error_at(following.get(successor), by_counter[counter], weighted, in_front)
+        by_counter = following
+    outputs = by_counter[stage.error_count]
+    return outputs if _has_place_weights(stage) else multiply(outputs, np.float64(1 / stage.places.count))
