@@ -16,7 +16,7 @@ from .._kernels.arrays import adjoint
 from .._kernels.outputs import choi_of_rows
 from .._kernels.slopes import slope_of_outputs, slope_of_rows
 from .._kernels.spectral import inverse_sqrt
-from .._routes.densities import Path, cheapest_start, path_of, through_stage
+from .._routes.densities import Path, cheapest_start, local_error, path_of, through_stage
 
 # The outputs, their gradient, and the copies that one stage or one gradient makes of them, as complex numbers.
 _BYTES_OF_AN_OUTPUT_ENTRY = 128
@@ -38,6 +38,8 @@ class _KetMap:
         self.operators = operators
         words = operators.levels**operators.length
         self.sources = self.matrices = None
+        self.mixes = any(stage.symbol_state() is not None for stage in operators.stages)
+        self.roots = np.sqrt(operators.weights())[:, None, None]
         if operators.edits:
             # An edit takes each output word from one input word, or from none. Number 0 stands for none.
             self.sources = operators.images(np.arange(1.0, words + 1)[None])[:, 0].real.astype(np.intp)
@@ -50,13 +52,14 @@ class _KetMap:
         else:
             padded = np.concatenate([np.zeros((len(codewords), 1)), codewords], axis=1)
             images = padded.take(self.sources, axis=1).swapaxes(0, 1)
-        weighted = self.operators.smoothly_weighted(images, sides=1)
-        return np.conjugate(weighted, order="C").reshape(-1, images.shape[2])
+        return np.conjugate(self._weighted(images), order="C").reshape(-1, images.shape[2])
+
+    def _weighted(self, images: np.ndarray) -> np.ndarray:
+        return np.asarray(self.operators.smoothly_weighted(images, sides=1)) if self.mixes else images * self.roots
 
     def pulled(self, gradient: Inexact[np.ndarray, "AK out"]) -> Inexact[np.ndarray, "K word"]:
         """A gradient in the rows, as one in the codewords. The weighting is its own adjoint."""
-        images = gradient.conj().reshape(self.operators.count, -1, gradient.shape[1])
-        images = self.operators.smoothly_weighted(images, sides=1)
+        images = self._weighted(gradient.conj().reshape(len(self.roots), -1, gradient.shape[1]))
         if self.sources is None:
             return np.asarray((images @ adjoint(self.matrices)).sum(axis=0))
         return np.stack([self._added_up(images[:, i]) for i in range(images.shape[1])])
@@ -72,7 +75,7 @@ class _Plan(NamedTuple):
     """For each output length, the operators whose images it takes, or the path of its outputs."""
 
     ways: list[Operators | Path]
-    # For every path on the way, in an order that works: the operators on kets, or None if it extends another by a stage.
+    # For every path on the way, shorter ones first: its operators on kets, or None if it extends another by a stage.
     paths: dict[Path, Operators | None]
     size: int
 
@@ -97,14 +100,19 @@ def _plan(groups: tuple[Operators, ...], dimension: int) -> _Plan:
     ways: list[Operators | Path] = []
     paths: dict[Path, Operators | None] = {}
     size = 0
-    for operators in groups:
+    for index, operators in enumerate(groups):
         start = cheapest_start(operators, dimension, paths)
+        path = path_of(operators)
         by_rows = _rows_cost(operators, dimension) + _map_bytes(operators, dimension)
-        if by_rows <= 2 * start.multiplications + _outputs_cost(operators, dimension):
+        by_outputs = 2 * start.multiplications + _outputs_cost(operators, dimension)
+        # These outputs may give the next length a cheaper start.
+        for following in groups[index + 1 : index + 2]:
+            by_rows += 2 * cheapest_start(following, dimension, paths).multiplications
+            by_outputs += 2 * cheapest_start(following, dimension, {*paths, path}).multiplications
+        if by_rows <= by_outputs:
             ways.append(operators)
             size += 2 * _map_bytes(operators, dimension)
             continue
-        path = path_of(operators)
         ways.append(path)
         size += _BYTES_OF_AN_OUTPUT_ENTRY * start.entries
         if start.on_kets is not None:
@@ -115,6 +123,7 @@ def _plan(groups: tuple[Operators, ...], dimension: int) -> _Plan:
 
 
 _ket_map = lru_cache(maxsize=16)(_KetMap)
+_local_error = lru_cache(maxsize=256)(local_error)
 
 
 def petz_slope_bytes(groups: Sequence[Operators], dimension: int) -> int:
@@ -155,7 +164,7 @@ def _slope_at_basis(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slop
     outputs: dict[Path, np.ndarray] = {}
     for path, on_kets in plan.paths.items():
         if on_kets is None:
-            outputs[path] = np.asarray(through_stage(outputs[path[:-1]], path[-1]))
+            outputs[path] = np.asarray(through_stage(outputs[path[:-1]], path[-1], _local_error(path[-1])))
         else:
             rows[path] = _ket_map(on_kets).rows(basis)
             outputs[path] = np.asarray(choi_of_rows(rows[path], dimension))
@@ -175,7 +184,7 @@ def _slope_at_basis(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slop
     for path, on_kets in reversed(plan.paths.items()):
         gradient = in_outputs.pop(path)
         if on_kets is None:
-            earlier = np.asarray(through_stage(gradient, path[-1], is_adjoint=True))
+            earlier = np.asarray(through_stage(gradient, path[-1], _local_error(path[-1]), is_adjoint=True))
             in_outputs[path[:-1]] = earlier + in_outputs.get(path[:-1], 0)
         else:
             # C = X^† X for the flattened rows X, and the gradient in C is Hermitian.

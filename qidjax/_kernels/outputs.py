@@ -50,7 +50,7 @@ def with_error_at(
     if total is None:
         total = np.zeros(shape, np.result_type(choi, error))
     target = total.reshape(dimension * in_front, written, -1, written, behind)
-    for x, y, r, s in np.argwhere(error).tolist():
+    for x, y, r, s in zip(*error.nonzero(), strict=True):
         factor = error[x, y, r, s]
         part = source[:, r, :, s]
         target[:, x, :, y] += part if factor == 1 else factor * part

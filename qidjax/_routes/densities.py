@@ -19,6 +19,7 @@ from jaxtyping import Inexact
 
 from .._channels.chain import Stage
 from .._channels.operators import Operators
+from .._channels.places import Places
 from .._channels.stages import Deletions
 from .._kernels.arrays import Array, einsum, multiply, namespace
 from .._kernels.outputs import with_error_at
@@ -126,27 +127,42 @@ def local_error(stage: Stage) -> Inexact[Array, "written written read read"]:
     return einsum("bxr,bys->xyrs", multiply(errors, weights[:, None, None]), errors.conj())
 
 
+@cache
+def _moves(places: Places) -> list[list[tuple[int, int]]]:
+    """For each site, the pairs of counters in front of it and behind it that lie on some place, highest first."""
+    moves = []
+    counters = [0]
+    for site in range(places.sites):
+        moves.append([(counter, behind) for counter in counters for behind in places.successors(site, counter)])
+        counters = sorted({behind for _, behind in moves[-1]}, reverse=True)
+    return moves
+
+
 def through_stage(
-    choi: Inexact[Array, "K d K d"], stage: Stage, is_adjoint: bool = False
+    choi: Inexact[Array, "K d K d"],
+    stage: Stage,
+    error: Inexact[Array, "written written read read"],
+    is_adjoint: bool = False,
 ) -> Inexact[Array, "K out K out"]:
-    """The outputs after one more stage. Its adjoint is the same chain, with reading and writing exchanged."""
-    error = local_error(stage)
+    """The outputs after one more stage, whose `local_error` is `error`.
+
+    The adjoint is the same chain, with reading and writing exchanged.
+    """
     writes = stage.writes
     if is_adjoint:
         error = error.conj().transpose(2, 3, 0, 1)
         writes = stage.reads
     by_counter = {0: choi}
-    for site in range(stage.places.sites):
+    for site, moves in enumerate(_moves(stage.places)):
         weighted = multiply(error, stage.place_weights()[site]) if _has_place_weights(stage) else error
         following: dict[int, Array] = {}
-        # From the highest counter down, so that no array is added to before it has been read.
-        for counter in sorted(by_counter, reverse=True):
-            for successor in stage.places.successors(site, counter):
-                if successor == counter:
-                    following[counter] = by_counter[counter]
-                    continue
+        # The highest counter comes first, so no array is added to before it has been read.
+        for counter, behind in moves:
+            if behind == counter:
+                following[counter] = by_counter[counter]
+            else:
                 in_front = stage.out_levels ** (site + counter * (writes - 1))
-                following[successor] = with_error_at(following.get(successor), by_counter[counter], weighted, in_front)
+                following[behind] = with_error_at(following.get(behind), by_counter[counter], weighted, in_front)
         by_counter = following
     outputs = by_counter[stage.error_count]
-    return outputs if _has_place_weights(stage) else multiply(outputs, np.float64(1 / stage.places.count))
+    return outputs if _has_place_weights(stage) else outputs * (1 / stage.places.count)
