@@ -32,43 +32,44 @@ class Slope(NamedTuple):
 
 
 class _KetMap:
-    """The linear map from codewords to the weighted bras <i|A_a^†, with its adjoint."""
+    """The linear map from K codewords to the weighted bras <i|A_a^†, with its adjoint."""
 
-    def __init__(self, operators: Operators) -> None:
+    def __init__(self, operators: Operators, dimension: int) -> None:
         self.operators = operators
-        words = operators.levels**operators.length
+        self.words = operators.levels**operators.length
         self.sources = self.matrices = None
-        self.mixes = any(stage.symbol_state() is not None for stage in operators.stages)
-        self.roots = np.sqrt(operators.weights())[:, None, None]
         if operators.edits:
             # An edit takes each output word from one input word, or from none. Number 0 stands for none.
-            self.sources = operators.images(np.arange(1.0, words + 1)[None])[:, 0].real.astype(np.intp)
+            numbers = np.arange(1.0, dimension * self.words + 1).reshape(dimension, -1)
+            self.sources = np.ascontiguousarray(operators.images(numbers).real, np.intp)
         else:
-            self.matrices = operators.images(np.eye(words))
+            self.matrices = operators.images(np.eye(self.words))
+        weights = operators.weights()
+        # Equal weights scale the codewords, which are far fewer numbers than their images.
+        self.is_uniform = not np.ptp(weights) and all(stage.symbol_state() is None for stage in operators.stages)
+        self.scale = weights[0] ** 0.5 if self.is_uniform else 1.0
 
     def rows(self, codewords: Inexact[np.ndarray, "K word"]) -> Inexact[np.ndarray, "AK out"]:
-        if self.sources is None:
-            images = codewords @ self.matrices
-        else:
-            padded = np.concatenate([np.zeros((len(codewords), 1)), codewords], axis=1)
-            images = padded.take(self.sources, axis=1).swapaxes(0, 1)
-        return np.conjugate(self._weighted(images), order="C").reshape(-1, images.shape[2])
-
-    def _weighted(self, images: np.ndarray) -> np.ndarray:
-        return np.asarray(self.operators.smoothly_weighted(images, sides=1)) if self.mixes else images * self.roots
+        bras = self.scale * codewords.conj()
+        images = bras @ self.matrices.conj() if self.sources is None else np.append(0, bras).take(self.sources)
+        return self._weighted(images).reshape(-1, images.shape[2])
 
     def pulled(self, gradient: Inexact[np.ndarray, "AK out"]) -> Inexact[np.ndarray, "K word"]:
-        """A gradient in the rows, as one in the codewords. The weighting is its own adjoint."""
-        images = self._weighted(gradient.conj().reshape(len(self.roots), -1, gradient.shape[1]))
+        """A gradient in the rows, as one in the codewords."""
+        images = self._weighted(gradient.reshape(self.operators.count, -1, gradient.shape[1]))
         if self.sources is None:
-            return np.asarray((images @ adjoint(self.matrices)).sum(axis=0))
-        return np.stack([self._added_up(images[:, i]) for i in range(images.shape[1])])
+            bras = (images @ self.matrices.swapaxes(1, 2)).sum(axis=0)
+        else:
+            sums = np.zeros(1 + images.shape[1] * self.words, images.dtype)
+            np.add.at(sums, self.sources.ravel(), images.ravel())
+            bras = sums[1:].reshape(-1, self.words)
+        return np.asarray(self.scale * bras.conj())
 
-    def _added_up(self, images: np.ndarray) -> np.ndarray:
-        if np.iscomplexobj(images):
-            return self._added_up(images.real) + 1j * self._added_up(images.imag)
-        words = self.operators.levels**self.operators.length
-        return np.bincount(np.ravel(self.sources), images.ravel(), words + 1)[1:]
+    def _weighted(self, bras: np.ndarray) -> np.ndarray:
+        """The weighting is its own adjoint."""
+        if self.is_uniform:
+            return bras
+        return np.asarray(self.operators.smoothly_weighted(bras.conj(), sides=1)).conj()
 
 
 class _Plan(NamedTuple):
@@ -83,7 +84,7 @@ class _Plan(NamedTuple):
 def _rows_cost(operators: Operators, dimension: int) -> int:
     rows = operators.count * dimension
     side = min(rows, operators.out_size)
-    return side * (_EIGH_COST * side**2 + 3 * rows * operators.out_size + 2 * rows * (side + operators.count))
+    return side * (_EIGH_COST * side**2 + 2 * rows * operators.out_size + rows * (3 * side + 2 * operators.count))
 
 
 def _outputs_cost(operators: Operators, dimension: int) -> int:
@@ -166,7 +167,7 @@ def _slope_at_basis(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slop
         if on_kets is None:
             outputs[path] = np.asarray(through_stage(outputs[path[:-1]], path[-1], _local_error(path[-1])))
         else:
-            rows[path] = _ket_map(on_kets).rows(basis)
+            rows[path] = _ket_map(on_kets, dimension).rows(basis)
             outputs[path] = np.asarray(choi_of_rows(rows[path], dimension))
 
     values = []
@@ -174,8 +175,8 @@ def _slope_at_basis(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slop
     in_outputs: dict[Path, np.ndarray] = {}
     for way, chance in zip(plan.ways, chances, strict=True):
         if isinstance(way, Operators):
-            value, in_rows = slope_of_rows(_ket_map(way).rows(basis), dimension)
-            parts.append(chance * _ket_map(way).pulled(in_rows))
+            value, in_rows = slope_of_rows(_ket_map(way, dimension).rows(basis), dimension)
+            parts.append(chance * _ket_map(way, dimension).pulled(in_rows))
         else:
             value, in_outputs[way] = slope_of_outputs(outputs.pop(way))
             in_outputs[way] *= chance
@@ -190,5 +191,5 @@ def _slope_at_basis(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slop
             # C = X^† X for the flattened rows X, and the gradient in C is Hermitian.
             flat = rows[path].reshape(on_kets.count, -1)
             in_rows = flat @ gradient.reshape(flat.shape[1], -1)
-            parts.append(2 * _ket_map(on_kets).pulled(in_rows.reshape(rows[path].shape)))
+            parts.append(2 * _ket_map(on_kets, dimension).pulled(in_rows.reshape(rows[path].shape)))
     return Slope(np.array(values), sum(parts, np.zeros_like(basis)))
