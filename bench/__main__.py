@@ -11,10 +11,17 @@ from qidjax._benchmark import machine
 from qidjax._benchmark.timing import rerun_without_blas_overrides
 from qidjax._runtime.devices import platform_devices, using_device
 
-from . import batch, large, proofs, search, verify
+from . import batch, large, probes, proofs, search, verify
 from .timing import Row
 
-PARTS = {"verify": verify.rows, "batch": batch.rows, "search": search.rows, "large": large.rows, "proofs": proofs.rows}
+PARTS = {
+    "verify": verify.rows,
+    "batch": batch.rows,
+    "search": search.rows,
+    "large": large.rows,
+    "probes": probes.rows,
+    "proofs": proofs.rows,
+}
 
 
 def table_line(row: Row, judged: bool) -> str:

@@ -1,6 +1,6 @@
 """Verify, decode, screen and search quantum insertion/deletion codes. Only the names in `__all__` are public."""
 
-from . import _version, catalog, interop, plot
+from . import _version, catalog, circuits, interop, plot
 from ._batch.api import recovery_batch, verify_batch, verify_word_batch
 from ._batch.enumeration import Enumeration, enumerate_codes
 from ._batch.verdicts import BatchVerdict
@@ -19,10 +19,11 @@ from ._codes.symmetric import SymmetricCode
 from ._codes.words import WordCode
 from ._correction.conditions import SetConditions, set_conditions
 from ._correction.gram import gram
+from ._correction.largest import max_correctable
 from ._correction.measures import FidelityBounds, fidelity, fidelity_bounds, kl_loss
 from ._correction.recovery import Recovery, recovery
 from ._correction.simulation import Simulation, simulate
-from ._correction.verdict import NotCorrectableError, Verdict, max_correctable, verify
+from ._correction.verdict import NotCorrectableError, Verdict, verify
 from ._correction.witness import Witness
 from ._errors import InputError, TooLargeError
 from ._formats.code_files import dumps, loads, save
@@ -70,6 +71,7 @@ __all__ = [
     "bound",
     "catalog",
     "certify",
+    "circuits",
     "delete",
     "dumps",
     "enumerate_codes",

@@ -13,7 +13,7 @@ from tests.helpers import ROOT, cli
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in (qj, qj.catalog, qj.interop, qj.plot)
+    for module in (qj, qj.catalog, qj.circuits, qj.interop, qj.plot)
     for name in module.__all__
     if callable(getattr(module, name))
 }
@@ -68,7 +68,7 @@ def test_links_lead_somewhere():
 
 def test_the_api_page_lists_every_public_name():
     text = (ROOT / "docs/api.md").read_text("utf-8")
-    for module in (qj, qj.catalog, qj.interop, qj.plot):
+    for module in (qj, qj.catalog, qj.circuits, qj.interop, qj.plot):
         assert [name for name in module.__all__ if not re.search(rf"`(\w+\.)?{name}\b", text)] == []
 
 

@@ -119,6 +119,10 @@ class Stage(ABC):
         """A density matrix over the symbols, whose eigenvectors and eigenvalues replace the symbols and weights."""
         return None
 
+    def uncertainties(self) -> Float[Array, " A"] | None:
+        """How far each bare operator may be from the one that was meant, in norm. None if they are as given."""
+        return None
+
     def bare(self) -> Self:
         """Without weights and inserted states."""
         return self

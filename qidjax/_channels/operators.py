@@ -227,6 +227,20 @@ class Operators:
             support = (support[:, None, None] & symbols[None, :, None] & places[None, None]).reshape(-1)
         return support
 
+    def uncertainties(self) -> Float[np.ndarray, " A"] | None:
+        """How far each unweighted operator may be from the one that was meant, in norm. None if they are as given.
+
+        The factors have norm one, so the error of a product is at most prod(1 + u) - 1.
+        """
+        by_stage = [stage.uncertainties() for stage in self.stages]
+        if all(errors is None for errors in by_stage):
+            return None
+        total = np.zeros(1)
+        for stage, errors in zip(self.stages, by_stage, strict=True):
+            later = np.zeros(stage.count) if errors is None else np.asarray(errors)
+            total = (total[:, None] * (1 + later) + later).reshape(-1)
+        return total
+
     def unweighted(self, bare: Array, sides: int = 2) -> Array:
         """Change a bare Gram tensor (or images, with `sides=1`) to the eigenbasis of each inserted state."""
         return self._mix(bare, lambda state: eigenbasis(state)[1], sides)

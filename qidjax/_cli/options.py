@@ -1,5 +1,6 @@
 """Arguments that several subcommands share, and the JSON that they print."""
 
+import dataclasses
 import json
 from pathlib import Path
 from typing import Annotated, Any
@@ -73,10 +74,10 @@ def code_json(code: Code) -> dict[str, Any]:
 
 
 def verdict_json(verdict: Verdict) -> dict[str, Any]:
-    fields = {
-        name: getattr(verdict, name) for name in ("correctable", "violation", "exact", "tolerance", "theorem", "note")
-    }
-    return {**fields, "witness": verdict.witness and verdict.witness._as_json(origin=1)}
+    values = {field.name: getattr(verdict, field.name) for field in dataclasses.fields(verdict)}
+    if verdict.witness is not None:
+        values["witness"] = verdict.witness._as_json(origin=1)
+    return values
 
 
 def check_proof_path(path: Path | None) -> None:

@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from .._correction import verdict as verdicts
+from .._correction.largest import max_correctable
 from .._display.figures import check_figure_path, save_figure
 from .._display.terminal import code_summary, say
 from .._errors import InputError, plural
@@ -18,6 +19,15 @@ def verify(
     max_t: Annotated[
         bool, typer.Option("--max-t", help="Also find the most deletions that the code corrects.")
     ] = False,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="gram|probe",
+            help="Check every pair of errors, or random combinations. Default: probes only where the pairs do not fit.",
+            show_default=False,
+        ),
+    ] = "auto",
+    seed: Annotated[int, typer.Option(metavar="S", help="For the probes.")] = 0,
     sigma: options.SigmaOption = None,
     position: options.PositionOption = None,
     weights: options.WeightsOption = None,
@@ -31,18 +41,20 @@ def verify(
     \b
     qidjax verify shibayama-6
     qidjax verify mycode.txt --channel deletion:2 --max-t
+    qidjax verify long.npz --channel deletion:5 --method probe
     qidjax verify five-qubit --channel deletion --plot gram.png
     """
     options.use_device(context, device)
     check_figure_path(plot)
-    code, specs = options.read(source, levels), specs or options.DEFAULT_CHANNELS
+    code = options.read(source, levels)
+    specs = specs or options.DEFAULT_CHANNELS
     if sigma is not None and not any("insertion" in spec for spec in specs):
         raise InputError("--sigma needs a channel with an insertion")
     channels = [
         read_channel(spec, code.length, code.levels, sigma=sigma, position=position, weights=weights) for spec in specs
     ]
-    results = [verdicts.verify(code, channel, tol=tol) for channel in channels]
-    largest = verdicts.max_correctable(code, tol=tol) if max_t else None
+    results = [verdicts.verify(code, channel, tol=tol, method=method, seed=seed) for channel in channels]
+    largest = max_correctable(code, tol=tol, method=method, seed=seed) if max_t else None
     if plot:
         from .._display import plots
 

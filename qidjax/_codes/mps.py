@@ -52,6 +52,13 @@ class Chain(Representation):
     def chain(self) -> list[np.ndarray]:
         return [host_doubles(site) for site in self.sites]
 
+    def sites_in_place(self) -> list[Array]:
+        return self.sites
+
+    @property
+    def bond_bound(self) -> int:
+        return self.bond
+
     def arrays(self) -> dict[str, np.ndarray]:
         return {f"site_{p}": site for p, site in enumerate(self.chain())}
 

@@ -1,6 +1,7 @@
 """The one interface between a way of holding codewords and the rest of the package."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
@@ -97,6 +98,18 @@ class Representation(Pytree, ABC):
             sites.append(orthonormal.T.reshape(-1, self.levels, right))
             rest, right = rest.T, len(sites[-1])
         return [rest.reshape(self.dimension, self.levels, right), *reversed(sites)]
+
+    def sites_in_place(self) -> Sequence[Inexact[Array, "_left l _right"]]:
+        """`chain`, but on the device where the code is held as sites."""
+        return self.chain()
+
+    @property
+    def bond_bound(self) -> int | None:
+        """Bounds the bonds of `chain`. None if they are as large as a full state needs."""
+        if self.is_symmetric:
+            # A bond holds the symbol counts of the rest.
+            return max(math.comb(self.length + self.levels - 1, self.length), self.dimension)
+        return None
 
     def arrays(self) -> dict[str, np.ndarray]:
         """What an .npz file holds."""

@@ -1,5 +1,6 @@
 """Codes held as words with amplitudes."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -10,6 +11,7 @@ from jaxtyping import Integer
 
 from .._errors import InputError, shorten, whole_number
 from .._kernels.arrays import Array
+from .._kernels.automaton import Layer, layers
 from .._kernels.batched_words import PADDING
 from .._kernels.words import gram_of_word_images, row_keys
 from .._pytree import Constant
@@ -84,19 +86,24 @@ class Words(Constant, Representation):
         )
         return states
 
+    def _layers(self) -> list[Layer]:
+        return layers(self.support.symbols, self.support.owners, self.amplitudes)
+
+    @property
+    def bond_bound(self) -> int:
+        return max(int(layer.left.max()) + 1 for layer in self._layers())
+
     def chain(self) -> list[np.ndarray]:
-        """A bond value for each distinct suffix."""
-        symbols = self.support.symbols
-        require_memory(
-            16 * self.length * self.levels * len(symbols) ** 2,
-            f"an MPS of {len(symbols):,} words",
-            "keep it as words, or convert to_dense first",
-        )
-        suffixes = [np.unique(row_keys(symbols[:, p:]), return_inverse=True)[1] for p in range(1, self.length + 1)]
+        found = self._layers()
+        shapes = [(int(layer.left.max()) + 1, self.levels, int(layer.right.max()) + 1) for layer in found]
+        # Converting makes two more copies.
+        size = 48 * sum(map(math.prod, shapes))
+        require_memory(size, f"an MPS of {len(self.amplitudes):,} words", "keep it as words")
         sites = []
-        for p, (left, right) in enumerate(zip([self.support.owners, *suffixes], suffixes, strict=False)):
-            sites.append(np.zeros((left.max() + 1, self.levels, right.max() + 1), self.amplitudes.dtype))
-            sites[-1][left, symbols[:, p], right] = 1 if p else self.amplitudes
+        for shape, (left, symbol, right, values) in zip(shapes, found, strict=True):
+            site = np.zeros(shape, self.amplitudes.dtype)
+            site[left, symbol, right] = values if np.iscomplexobj(site) else values.real
+            sites.append(site)
         return sites
 
     def overlaps(self) -> np.ndarray:

@@ -1,10 +1,11 @@
 """Why a code fails."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from jaxtyping import Inexact
 
 from .._channels.chain import Step
 from .._channels.operators import Operators, describe
@@ -12,7 +13,7 @@ from .._channels.word_edits import edited_words
 from .._codes.representation import Representation
 from .._codes.sets import WordSets
 from .._codes.spelling import spell
-from .._kernels.residuals import Entries, Residuals
+from .._kernels.residuals import Entries, Residuals, dense_residuals
 from .._kernels.words import row_keys
 
 
@@ -44,6 +45,8 @@ class Witness:
             fact = f"<{i}|A†B|{j}> = {first}, but it must be 0"
         else:
             fact = f"<{i}|A†B|{i}> = {first} and <{j}|A†B|{j}> = {second}, but they must be equal"
+            if first == second:
+                fact += f"; {_difference(*self.values)}"
         a, b = (describe(steps, origin) for steps in self._steps)
         return (
             f"The {self.condition} condition fails for logical states {i} and {j}: with A = {a} and B = {b} "
@@ -64,38 +67,90 @@ class Witness:
         }
 
 
+@dataclass(frozen=True)
+class Finding:
+    """What probes found.
+
+    With a witness, `violation` is its miss. Otherwise the violation is at most that, but for `error_probability`.
+    """
+
+    violation: float
+    witness: Witness | None = None
+    error_probability: float = 0.0
+    is_modular: bool = False
+
+
 def format_number(value: complex, digits: int = 12) -> str:
     if abs(value.imag) <= 1e-15 * abs(value):
         return f"{value.real + 0.0:.{digits}g}"
     return f"{value.real:.{digits}g}{value.imag:+.{digits}g}i"
 
 
+def _difference(first: complex, second: complex) -> str:
+    """For two values that print alike."""
+    if first == second:
+        return "they differ by less than double precision shows"
+    return f"they differ by {abs(first - second):.2g}"
+
+
 def find_witness(form: Representation, operators: Operators, residuals: Residuals, faults: np.ndarray) -> Witness:
     """The witness at the worst entry of the pair of errors with the largest fault."""
     pair = _first_of_largest(faults)
-    a, b, entries = int(residuals.first[pair]), int(residuals.second[pair]), residuals.entries(pair)
-    is_counted = entries.failures is not None and operators.inserts_symbols
-    misses = entry_misses(entries, form.dimension)
-    if entries.failures is not None and is_counted:
+    errors = (int(residuals.first[pair]), int(residuals.second[pair]))
+    entries = residuals.entries(pair)
+    if not operators.inserts_symbols:
+        # Exact failures are those of the bare operators, and these are mixed by sigma.
+        entries = entries._replace(failures=None)
+    to_single_words = operators.single_word_factors()[list(errors)].prod()
+    witness = _at_worst_entry(operators, errors, entries, form.dimension, to_single_words)
+    if entries.failures is None or not form.sets:
+        return witness
+    return replace(witness, _detail=_about_sets(form.sets, operators, witness))
+
+
+def witness_of_pair(operators: Operators, errors: tuple[int, int], overlaps: Inexact[np.ndarray, "K K"]) -> Witness:
+    """The witness at the worst entry of <i|A_a^† A_b|j>."""
+    entries = dense_residuals(overlaps[None, None], failures=None).entries(0)
+    return _at_worst_entry(operators, errors, entries, len(overlaps), factor=1.0)
+
+
+def _at_worst_entry(
+    operators: Operators, errors: tuple[int, int], entries: Entries, dimension: int, factor: float
+) -> Witness:
+    """The values that it shows are multiplied by `factor`."""
+    misses = entry_misses(entries, dimension)
+    if entries.failures is not None:
         misses = np.where(entries.failures, np.maximum(misses, np.finfo(float).tiny), 0)
     in_order = np.lexsort((entries.columns, entries.rows))
     worst = in_order[_first_of_largest(misses[in_order])]
-    i, j = int(entries.rows[worst]), int(entries.columns[worst])
-    values = entries.values * operators.single_word_factors()[[a, b]].prod()
+    i = int(entries.rows[worst])
+    j = int(entries.columns[worst])
+    values = entries.values * factor
     if i != j:
-        condition, shown = "distance", (values[worst], 0)
+        condition = "distance"
+        shown = (complex(values[worst]), 0j)
     else:
-        # Exact arithmetic compared with state 0, and may have seen a gap that floating point does not.
-        gaps = np.where(np.arange(form.dimension) == i, -1, abs(values[: form.dimension] - values[i]))
-        i, j = sorted((i, int(gaps.argmax()) if gaps.max() > 1e-14 * abs(values[i]) or not is_counted else 0))
-        condition, shown = "ratio", (values[i], values[j])
-    steps = operators.steps(a), operators.steps(b)
-    detail = _about_sets(form.sets, operators, (a, b), i, j, condition) if is_counted and form.sets else ""
-    return Witness(condition, (a, b), (i, j), (complex(shown[0]), complex(shown[1])), steps, detail)
+        condition = "ratio"
+        i, j = sorted((i, _most_unlike(values[:dimension], i, is_exact=entries.failures is not None)))
+        shown = (complex(values[i]), complex(values[j]))
+    steps = (operators.steps(errors[0]), operators.steps(errors[1]))
+    return Witness(condition=condition, errors=errors, states=(i, j), values=shown, _steps=steps)
+
+
+def _most_unlike(diagonal: np.ndarray, state: int, is_exact: bool) -> int:
+    """The logical state whose entry is furthest from that of `state`."""
+    gaps = abs(diagonal - diagonal[state])
+    gaps[state] = -1
+    if is_exact and gaps.max() <= 1e-14 * abs(diagonal[state]):
+        # Exact arithmetic compared with state 0, and saw a gap that floating point does not.
+        return 0
+    return int(gaps.argmax())
 
 
 def entry_misses(entries: Entries, dimension: int) -> np.ndarray:
-    return np.asarray(abs(entries.values - (entries.rows == entries.columns) * entries.values[:dimension].mean()))
+    """|G[i, j] - mu delta_ij| for each entry of one pair."""
+    mu = entries.values[:dimension].mean()
+    return np.asarray(abs(entries.values - np.where(entries.rows == entries.columns, mu, 0)))
 
 
 def _first_of_largest(sizes: np.ndarray) -> int:
@@ -103,13 +158,16 @@ def _first_of_largest(sizes: np.ndarray) -> int:
     return int(np.argmax(sizes >= sizes.max() * (1 - 1e-9)))
 
 
-def _about_sets(sets: WordSets, operators: Operators, errors: tuple[int, int], i: int, j: int, condition: str) -> str:
+def _about_sets(sets: WordSets, operators: Operators, witness: Witness) -> str:
+    """The same fault in the paper's terms."""
+    i, j = witness.states
+
     def common_images(bra: int, ket: int) -> np.ndarray:
-        first = _edited(sets.symbols[sets.owners == bra], operators, errors[0])
-        second = _edited(sets.symbols[sets.owners == ket], operators, errors[1])
+        first = _edited(sets.symbols[sets.owners == bra], operators, witness.errors[0])
+        second = _edited(sets.symbols[sets.owners == ket], operators, witness.errors[1])
         return first[np.isin(row_keys(first), row_keys(second))]
 
-    if condition == "distance":
+    if witness.condition == "distance":
         word = spell(common_images(i, j)[0], operators.out_levels)
         return f" Both A_{i} under A and A_{j} under B give the word {word!r}."
     shares = [Fraction(len(common_images(state, state)), int(sets.sizes[state])) for state in (i, j)]

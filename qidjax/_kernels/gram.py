@@ -37,7 +37,7 @@ def as_tensor(matrix: Shaped[Array, "AK AK"], dimension: int) -> Shaped[Array, "
 
 def error_matrix(gram: Inexact[Array, "*pairs K K"]) -> Inexact[Array, "*pairs"]:
     """mu, the mean over logical states of G[a, b, i, i]."""
-    return gram.trace(axis1=-2, axis2=-1) / gram.shape[-1]
+    return namespace(gram).asarray(gram.trace(axis1=-2, axis2=-1) / gram.shape[-1])
 
 
 def kl_residual(gram: Inexact[Array, "*pairs K K"]) -> Inexact[Array, "*pairs K K"]:

@@ -32,7 +32,7 @@ def _refused(obstacle: str, product: Product, form: Representation, operators: O
 def run(product: Product, form: Representation, operators: Operators, *arguments: Any, **settings: Any) -> Any:
     """What the best route gives. Raises TooLargeError, with advice, if none fits."""
     offer = best_offer(product, form, operators)
-    obstacle = f"no {product.value} route serves this code and channel" if offer is None else offer.obstacle
+    obstacle = f"no route gives a {product.value} of this code under this channel" if offer is None else offer.obstacle
     if offer is None or obstacle is not None:
         raise _refused(str(obstacle), product, form, operators)
     return offer.route.run(form, operators, *arguments, **settings)

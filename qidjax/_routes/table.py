@@ -6,6 +6,8 @@ from .._channels.operators import Operators
 from .._codes.representation import Representation
 from .._kernels.arrays import Array
 from . import dense, mps, symmetric, words
+from .probes.dense import DENSE_PROBES
+from .probes.mps import MPS_PROBES
 from .route import Cost, Product, Route, gram_need
 
 
@@ -80,4 +82,6 @@ ROUTES: tuple[Route, ...] = (
     mps.PAIRS,
     words.EXACT_WORDS,
     symmetric.EXACT_SYMMETRIC,
+    DENSE_PROBES,
+    MPS_PROBES,
 )

@@ -9,7 +9,9 @@ import qidjax as qj
 from qidjax._channels.channel import operators_of
 from qidjax._codes.code import form_of
 from qidjax._kernels.dicke import symbol_counts
+from qidjax._kernels.fields import Floats
 from qidjax._kernels.gram import gram_of_images, kl_residual
+from qidjax._routes.probes.network import Probe
 from qidjax._routes.route import Product
 from qidjax._routes.table import ROUTES
 from tests.helpers import gaussian, random_codewords, random_density, random_kraus
@@ -99,7 +101,33 @@ def check_evidence(evidence, name, operators):
         assert np.array_equal(residuals.failures, expected[residuals.first, residuals.second] > 1e-13)
 
 
-CHECKS = {Product.GRAM: check_gram, Product.EVIDENCE: check_evidence}
+def coefficients(vectors, operators):
+    """Of each operator in A(u)."""
+    result = np.ones(1)
+    for of_stage, stage in zip(vectors, operators.stages, strict=True):
+        sites, symbols = stage.tables()
+        result = np.kron(result, of_stage[np.arange(stage.error_count), sites, symbols].prod(axis=1))
+    return result
+
+
+def check_probe(network, name, operators):
+    rng = np.random.default_rng(0)
+    probe = Probe(Floats(), *(network.vectors(lambda shape: gaussian(rng, *shape)) for _ in range(2)))
+    gram = operators.unweighted(defined_gram(name, operators))
+    bra, ket = coefficients(probe.bra, operators), coefficients(probe.ket, operators)
+    np.testing.assert_allclose(
+        network.overlaps([probe])[0], np.einsum("a,abij,b->ij", bra.conj(), gram, ket), atol=1e-10
+    )
+    # Narrowing ends at a pair that can occur, and whose entry is not zero if any is.
+    weights = np.array([[1.0, 0.5], [0, -1]])
+    paths = network.narrowed(probe, weights)
+    a, b = (int(coefficients(network.vectors_of(path), operators).argmax()) for path in paths)
+    support = operators.support()
+    entries = abs(np.einsum("abij,ij->ab", gram, weights))
+    assert support[a] and support[b] and entries[a, b] >= 1e-3 * entries[np.ix_(support, support)].max() - 1e-13
+
+
+CHECKS = {Product.GRAM: check_gram, Product.EVIDENCE: check_evidence, Product.PROBE: check_probe}
 
 
 @pytest.mark.parametrize("route", ROUTES, ids=lambda route: route.name)

@@ -1,0 +1,260 @@
+"""Probes on all l^n amplitudes. One image costs a few passes over the code, whatever the number of operators."""
+
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Inexact, Int
+
+from ..._channels.chain import PossibleErrors, Stage
+from ..._channels.operators import Operators
+from ..._codes.representation import Representation
+from ..._codes.states import flat_states
+from ..._kernels import dense_probes
+from ..._kernels.arrays import Array
+from ..._kernels.dense_probes import Link
+from ..._kernels.fields import Field, whole_multiples
+from ..._runtime.placement import Kernel, Placement, place
+from ..route import Cost, Need, Product, Route, expansion_needs
+from .network import (
+    SETUP_MULTIPLICATIONS,
+    TYPICAL_PROBES,
+    Network,
+    Path,
+    Probe,
+    Vectors,
+    WholeCode,
+    best_option,
+    can_be_probed,
+    log_completions,
+)
+
+# A block's qudits have at most this dimension. At 18 qubits, 8 and 32 were both slower.
+_BLOCK_DIMENSION = 16
+# A look at this many amplitudes tells most codes that are not whole numbers.
+_SAMPLE = 256
+
+
+class _Paths(NamedTuple):
+    """A block's tensor between two values of the counter, with its Kraus leg open: one operator for each path."""
+
+    operators: Inexact[np.ndarray, "path written read"]
+    sites: Int[np.ndarray, "path error"]
+    symbols: Int[np.ndarray, "path error"]
+
+
+class _Branch(NamedTuple):
+    link: Link
+    paths: _Paths
+    # The logarithm of how many operators of the stage go on from behind the block.
+    log_completions: float
+
+    @property
+    def is_identity(self) -> bool:
+        _, written, read = self.paths.operators.shape
+        return not self.paths.sites.size and written == read
+
+
+class _Block(NamedTuple):
+    stage: int
+    branches: list[_Branch]
+
+
+def _block_width(stage: Stage) -> int:
+    return max(int(math.log(_BLOCK_DIMENSION + 0.5, stage.out_levels)), 1)
+
+
+def _blocks_of(index: int, stage: Stage, possible: PossibleErrors) -> list[_Block]:
+    """The last block is a full one, so that few products have a short last axis."""
+    sites = stage.places.sites
+    borders = sorted({0, *range(sites, 0, -_block_width(stage))})
+    blocks = []
+    counters = {0}
+    for first, stop in zip(borders, borders[1:], strict=False):
+        branches = []
+        for source in sorted(counters):
+            passed = stage.out_levels ** (first + source * (stage.writes - 1))
+            for target, paths in _paths_through(stage, possible, range(first, stop), source).items():
+                # The end of this stage is the start of the next.
+                link = Link(source, target if stop < sites else 0, passed)
+                branches.append(_Branch(link, paths, log_completions(stage, stop, target)))
+        counters = {branch.link.target for branch in branches}
+        blocks.append(_Block(index, branches))
+    return blocks
+
+
+def _paths_through(stage: Stage, possible: PossibleErrors, sites: range, source: int) -> dict[int, _Paths]:
+    """For each value that the counter can reach: the Kronecker products of the sites' tensors."""
+    keep = np.eye(stage.out_levels, stage.in_levels)[None]
+    no_errors = np.zeros((1, 0), int)
+    reached = {source: _Paths(np.ones((1, 1, 1)), no_errors, no_errors)}
+    for site in sites:
+        symbols = np.arange(stage.base)[:, None]
+        error = _Paths(possible.errors, np.full_like(symbols, site), symbols)
+        parts = defaultdict(list)
+        for counter, paths in reached.items():
+            for following in stage.places.successors(site, counter):
+                last = error if following > counter else _Paths(keep, no_errors, no_errors)
+                parts[following].append(_joined(paths, last))
+        reached = {counter: _Paths(*map(np.concatenate, zip(*part, strict=True))) for counter, part in parts.items()}
+    return reached
+
+
+def _joined(first: _Paths, second: _Paths) -> _Paths:
+    operators = first.operators[:, None, :, None, :, None] * second.operators[None, :, None, :, None, :]
+    shape = [a * b for a, b in zip(first.operators.shape, second.operators.shape, strict=True)]
+    earlier, later = np.divmod(np.arange(shape[0]), len(second.operators))
+    return _Paths(
+        operators=operators.reshape(shape),
+        sites=np.hstack([first.sites[earlier], second.sites[later]]),
+        symbols=np.hstack([first.symbols[earlier], second.symbols[later]]),
+    )
+
+
+def _matrix(branch: _Branch, vectors: np.ndarray, field: Field) -> np.ndarray | None:
+    """The branch with its Kraus leg contracted."""
+    if branch.is_identity:
+        return None
+    operators, sites, symbols = branch.paths
+    weights = np.ones(len(operators))
+    for k in range(sites.shape[1]):
+        weights = field.reduced(weights * vectors[branch.link.source + k, sites[:, k], symbols[:, k]])
+    return np.asarray(field.matmul(weights[None], operators.reshape(len(operators), -1))).reshape(operators.shape[1:])
+
+
+class DenseNetwork(Network):
+    def _plan(self) -> None:
+        self._blocks: list[_Block] = []
+        for index, (stage, possible) in enumerate(zip(self.operators.stages, self.possible, strict=True)):
+            self._blocks += _blocks_of(index, stage, possible)
+        self._links = tuple(tuple(branch.link for branch in block.branches) for block in self._blocks)
+
+    def _side(self, vectors: Vectors, field: Field, is_bra: bool = False) -> list[list[np.ndarray | None]]:
+        return [[_matrix(branch, vectors[block.stage], field) for branch in block.branches] for block in self._blocks]
+
+    def _kernels(self) -> tuple[Kernel, Kernel, dict[str, Any]]:
+        return dense_probes.overlaps, dense_probes.overlaps_of_many, {"blocks": self._links}
+
+    @property
+    def _bytes_of_a_probe(self) -> int:
+        return _bytes_of_a_walk(self.dimension, self.operators)
+
+    def in_whole_numbers(self) -> WholeCode | None:
+        if not self.placement.fetch(_sample_is_whole, self.amplitudes):
+            return None
+        whole, *small = self.placement.run(whole_multiples, self.amplitudes)
+        units, is_whole = self.placement.fetch(_unchanged, small)
+        return WholeCode(whole, norm_bits=-2 * math.log2(units.min())) if is_whole.all() else None
+
+    def narrowed(self, probe: Probe, weights: np.ndarray) -> tuple[Path, Path]:
+        field, bra_matrices, ket_matrices = self._inputs(probe)
+        bra_states, ket_states = self.placement.run(_sides, self.amplitudes, field)
+        final = self.placement.run(dense_probes.covectors, bra_states, bra_matrices, weights, field, blocks=self._links)
+        ket, ket_images = self._best_path(ket_states, final, ket_matrices, field)
+        final = self.placement.run(dense_probes.covectors, ket_images, [], weights.T.conj(), field, blocks=())
+        bra, _ = self._best_path(bra_states, final, bra_matrices, field)
+        return bra, ket
+
+    def _best_path(self, states: Array, final: Array, matrices: list[Any], field: Field) -> tuple[Path, Array]:
+        """An operator A with a large sum(final * A states), and its images."""
+        path: list[list[tuple[int, int]]] = [[] for _ in self.operators.stages]
+        counter = 0
+        for index, block in enumerate(self._blocks):
+            branches = [branch for branch in block.branches if branch.link.source == counter]
+            slopes = self._slopes(states, final, matrices, field, index, branches)
+            branch, choice = self._best_branch(block.stage, branches, slopes, field)
+            operators, sites, symbols = branch.paths
+            path[block.stage] += zip(sites[choice].tolist(), symbols[choice].tolist(), strict=True)
+            counter = branch.link.target
+            if not branch.is_identity:
+                arguments = states, operators[choice], field
+                states = self.placement.run(dense_probes.applied, *arguments, passed=branch.link.passed)
+        return path, states
+
+    def _slopes(
+        self, states: Array, final: Array, matrices: list[Any], field: Field, index: int, branches: list[_Branch]
+    ) -> list[np.ndarray]:
+        """The walk back is made anew for each block. Keeping it would take a copy of the code for each."""
+        shapes = tuple((1, 1) if branch.is_identity else branch.paths.operators.shape[1:] for branch in branches)
+        if len(branches) == 1 and branches[0].is_identity:
+            return [np.ones(shapes[0])]
+        later_blocks = []
+        later_matrices = []
+        for block, links, of_block in list(zip(self._blocks, self._links, matrices, strict=True))[index + 1 :]:
+            # Within this stage the counter cannot fall.
+            least = branches[0].link.source if block.stage == self._blocks[index].stage else 0
+            reachable = [k for k, link in enumerate(links) if link.source >= least]
+            later_blocks.append(tuple(links[k] for k in reachable))
+            later_matrices.append([of_block[k] for k in reachable])
+        links = tuple(branch.link for branch in branches)
+        settings = {"links": links, "shapes": shapes, "later_blocks": tuple(later_blocks)}
+        return list(self.placement.fetch(dense_probes.link_slopes, states, final, later_matrices, field, **settings))
+
+    def _best_branch(
+        self, stage: int, branches: list[_Branch], slopes: list[np.ndarray], field: Field
+    ) -> tuple[_Branch, int]:
+        options = []
+        values = []
+        for branch, slope in zip(branches, slopes, strict=True):
+            operators, sites, symbols = branch.paths
+            allowed = np.flatnonzero(self.possible[stage].allowed[sites, symbols].all(axis=1))
+            flat = np.ones((1, 1)) if branch.is_identity else operators.reshape(len(operators), -1)
+            values.append(field.matmul(flat[allowed], slope.reshape(-1, 1))[:, 0])
+            options += [(branch, int(choice)) for choice in allowed]
+        log_counts = np.array([branch.log_completions for branch, _ in options])
+        return options[best_option(np.concatenate(values), log_counts)]
+
+
+def _sample_is_whole(states: Array) -> Array:
+    return whole_multiples(states[:, :_SAMPLE])[2].all()
+
+
+def _sides(states: Array, field: Field) -> tuple[Array, Array]:
+    return field.sides(states)
+
+
+def _unchanged(arrays: Any) -> Any:
+    return arrays
+
+
+def _entries_of_a_walk(dimension: int, stage: Stage) -> int:
+    """One partial state for each value of the counter."""
+    lengths = (stage.length + counter * (stage.writes - stage.reads) for counter in range(stage.error_count + 1))
+    sizes = [stage.out_levels**length for length in lengths]
+    # With no qudit to keep, the counter has one value at a time.
+    return int(dimension * (sum(sizes) if stage.places.kept else max(sizes)))
+
+
+def _bytes_of_a_walk(dimension: int, operators: Operators) -> int:
+    """The partial states in front of a block and behind it, complex, and an image of the other side."""
+    entries = max(_entries_of_a_walk(dimension, stage) for stage in operators.stages)
+    return 16 * (2 * entries + dimension * operators.out_size)
+
+
+def _multiplications(form: Representation, operators: Operators) -> int:
+    one_image = 0
+    for stage in operators.stages:
+        blocks = math.ceil(stage.places.sites / _block_width(stage))
+        one_image += blocks * _entries_of_a_walk(form.dimension, stage) * max(_BLOCK_DIMENSION, stage.out_levels)
+    one_probe = 2 * one_image + form.dimension**2 * operators.out_size
+    return TYPICAL_PROBES * one_probe + SETUP_MULTIPLICATIONS
+
+
+def _placement(form: Representation, operators: Operators) -> Placement:
+    return place(form, work=_multiplications(form, operators))
+
+
+def _cost(form: Representation, operators: Operators) -> Cost:
+    # Looking for a witness, or for whole numbers, holds half as much again.
+    size = _bytes_of_a_walk(form.dimension, operators) * 3 // 2
+    walk = Need(size, f"a probe of {form.length} dense qudits", _placement(form, operators))
+    return Cost(_multiplications(form, operators), (*expansion_needs(form), walk))
+
+
+def _network(form: Representation, operators: Operators) -> DenseNetwork:
+    placement = _placement(form, operators)
+    return DenseNetwork(placement.run(flat_states, form.tensor()), form.dimension, operators, placement)
+
+
+DENSE_PROBES = Route(name="dense probes", gives=Product.PROBE, serves=can_be_probed, cost=_cost, run=_network)
