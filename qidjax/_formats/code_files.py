@@ -10,10 +10,12 @@ import numpy as np
 from .._codes.code import Code, as_code
 from .._errors import InputError, TooLargeError, one_of, shorten, whole_number
 from .._runtime.memory import format_bytes
-from .arrays import array_files, matlab
-from .storage.files import MAX_FILE_BYTES, MAX_TEXT_CHARACTERS, about, decode, opened, read_limited, replacing, tidied
-from .text import cells, json_codes, printed, tables
-from .text.notation import without_markdown
+from . import readers
+from .arrays import array_files
+from .building.flat import with_levels
+from .storage.files import MAX_FILE_BYTES, MAX_TEXT_CHARACTERS, about, opened, read_limited, replacing, tidied
+from .text import json_codes
+from .text.typed_output import code_text
 
 FORMATS = {".json": "json", ".jsonl": "jsonl", ".txt": "text", ".tex": "latex", ".npz": "npz", ".npy": "npy"}
 TEXT_FORMATS = ("json", "jsonl", "text", "latex")
@@ -26,42 +28,22 @@ def read_file(path: str, levels: int | None = None) -> Code:
 
 
 def read_code(stream: BinaryIO, levels: int | None = None) -> Code:
-    head = stream.read(len(array_files.NPY_MAGIC))
-    if not head.startswith((array_files.NPY_MAGIC, array_files.ZIP_MAGIC, matlab.MAGIC)):
-        return loads(decode(read_limited(stream, head)), levels)
-    if not stream.seekable():
-        stream = io.BytesIO(read_limited(stream, head))
-    stream.seek(0)
-    if head == matlab.MAGIC and not _is_binary(stream):
-        return loads(decode(read_limited(stream)), levels)
-    if head == matlab.MAGIC:
-        return matlab.code_from_mat(stream, levels)
-    return with_levels(array_files.code_from_arrays(array_files.read_arrays(stream, is_code=True), levels), levels)
-
-
-def _is_binary(stream: BinaryIO) -> bool:
-    head = stream.read(128)
-    stream.seek(0)
-    return head[126:] in (b"IM", b"MI") or b"MAT-file" in head
+    # Standard input may be a pipe, or a file of which a part has been read.
+    if not stream.seekable() or stream.tell():
+        stream = io.BytesIO(read_limited(stream))
+    return with_levels(readers.read_stream(stream, levels), levels)
 
 
 def holds_flat_vectors(data: bytes) -> bool:
     """Whether `levels` decides what code a file is."""
     try:
-        text = decode(data)
+        return readers.may_be_flat(io.BytesIO(data))
     except InputError:
-        return data.startswith(matlab.MAGIC)
-    return data.startswith(matlab.MAGIC) or printed.is_printed(text) or cells.is_table(text)
-
-
-def with_levels(code: Code, levels: int | None) -> Code:
-    if levels not in (None, code.levels):
-        raise InputError(f"levels is given as {levels}, but this code says that it has {code.levels}")
-    return code
+        return False
 
 
 def loads(text: str, levels: int | None = None) -> Code:
-    """A code from a string: JSON, sets, kets, LaTeX, stabiliser generators, a table of amplitudes or a printed state.
+    """A code from a string: JSON, sets, kets, LaTeX, generators, check matrices, or tabled or printed amplitudes.
 
     Args:
         text: in any notation that `load` reads.
@@ -74,23 +56,7 @@ def loads(text: str, levels: int | None = None) -> Code:
     if not isinstance(text, str):
         raise InputError(f"text must be a string, got {shorten(text)}")
     levels = None if levels is None else whole_number(levels, "levels", 2)
-    text = tidied(text)
-    is_short = len(text) <= MAX_TEXT_CHARACTERS
-    text = without_markdown(text) if is_short else text
-    if is_short and printed.is_printed(text) and '"codewords"' not in text:
-        return printed.code_from_printed(text, levels)
-    if (start := json_codes.find_json(text)) is not None:
-        return json_codes.code_from_json(
-            json_codes.parse_json("\n" * text.count("\n", 0, start) + text[start:]), levels
-        )
-    if not is_short:
-        raise TooLargeError(f"a typed code may be {format_bytes(MAX_TEXT_CHARACTERS)} at most; use JSON or .npz")
-    if cells.is_table(text):
-        return tables.code_from_table(text, levels)
-    # Importing the parser takes longer than verifying a small code.
-    from .text.typed_codes import code_from_text
-
-    return code_from_text(text, levels)
+    return with_levels(readers.read_text(tidied(text), levels), levels)
 
 
 def dumps(code: Code, format: str = "json") -> str:
@@ -106,15 +72,16 @@ def dumps(code: Code, format: str = "json") -> str:
         A_0 = {00}
         A_1 = {11}
     """
-    code, format = as_code(code), one_of(format, "format", TEXT_FORMATS)
-    if format in ("text", "latex"):
-        from .text.typed_output import code_text
-
-        text, limit = code_text(code, format == "latex"), MAX_TEXT_CHARACTERS
-    elif format == "json":
-        text, limit = json_codes.json_text(code), MAX_FILE_BYTES
+    code = as_code(code)
+    format = one_of(format, "format", TEXT_FORMATS)
+    limit = MAX_FILE_BYTES
+    if format == "json":
+        text = json_codes.json_text(code)
+    elif format == "jsonl":
+        text = json_codes.dump(json_codes.code_to_json(code)) + "\n"
     else:
-        text, limit = json_codes.dump(json_codes.code_to_json(code)) + "\n", MAX_FILE_BYTES
+        text = code_text(code, latex=format == "latex")
+        limit = MAX_TEXT_CHARACTERS
     if len(text) >= limit:
         raise TooLargeError(
             f"as {format} this code is beyond the {format_bytes(limit)} that can be read back; use .npz"

@@ -87,6 +87,7 @@ def test_names_cannot_forge_lines(tmp_path, monkeypatch):
         assert "\x1b" not in shown and "\u2028" not in shown
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
 def test_formulas_are_counted_before_they_are_expanded():
     run = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True, timeout=200)

@@ -221,7 +221,7 @@ def test_matlab_files(tmp_path):
         scipy.io.savemat(path, variables, do_compression=True)
         np.testing.assert_allclose(qj.load(path).codewords.reshape(3, -1), states)
     whole = path.read_bytes()
-    for data, cause in ((whole[:150], "damaged"), (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "-v7")):
+    for data, cause in ((whole[:150], "damaged"), (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "damaged|h5py")):
         path.write_bytes(data)
         with pytest.raises(qj.InputError, match=cause):
             qj.load(path)

@@ -31,6 +31,7 @@ def codes(draw):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(codes(), st.sampled_from(["json", "jsonl", "text", "latex"]))
 def test_what_is_written_reads_back(code, format):

@@ -111,7 +111,7 @@ def test_defined_phases_binary_labels_and_many_levels():
         ("|0> = |00>\n|11>\n|1> = |01>", "line 2: an operator is missing"),
         ("|0> = |00> +\n|1> = |01>", "line 1: the expression ends too early"),
         ("|0> = |00> + ...\n|1> = |01>", "line 1: cannot read '...'"),
-        ("|0> = |00>\n|1> = |01> + permutations", "line 2: cannot read the word 'permutations'"),
+        ("|0> = |00>\n|1> = |01> + others", "line 2: cannot read the word 'others'"),
         ("|0> = |00> + 11", "line 1: a number is added to a ket"),
         ("|0> = 1/2sqrt(2)|00> + |11>", "line 1: a/bc could mean"),
         ("|0> = 0,5|00> + |11>", "line 1: cannot read ',5"),
@@ -183,6 +183,7 @@ def test_a_near_miss_is_put_down_to_rounding_only_when_it_is_that_small():
 SEEDS = [*FOUR_QUBIT, *LEUNG, qj.dumps(qj.load("ruskai-9")), qj.dumps(qj.load("five-qubit"), "jsonl")]
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(
     st.sampled_from(SEEDS),

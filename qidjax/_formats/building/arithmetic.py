@@ -15,6 +15,8 @@ from ..._errors import InputError
 MAX_EXPONENT = 10_000
 MAX_DIGITS = 3000
 _MAX_BITS = 12_000
+_TOO_MANY_BITS = f"a number has grown beyond the limit of {_MAX_BITS:,} bits"
+_OUT_OF_RANGE = "a number is outside the range of double precision"
 
 
 class Written(NamedTuple):
@@ -23,6 +25,7 @@ class Written(NamedTuple):
     Two numbers are certainly equal if these are. Their doubles can be equal without that.
     """
 
+    # The square of the root, with the root's sign.
     square: Fraction
     formula: str = ""
 
@@ -32,11 +35,13 @@ class Written(NamedTuple):
 
     @classmethod
     def of(cls, *parts: Any) -> "Written":
+        """The formula made of these parts, such as an operation's name and its arguments."""
+        text = repr([part._spelled() if isinstance(part, cls) else part for part in parts])
+        return cls(Fraction(1), hashlib.blake2b(text.encode(), digest_size=16).hexdigest())
+
+    def _spelled(self) -> str:
         # Python refuses to print a very long whole number in decimal.
-        text = [
-            f"{x.square.numerator:x}/{x.square.denominator:x}:{x.formula}" if isinstance(x, cls) else x for x in parts
-        ]
-        return cls(Fraction(1), hashlib.blake2b(repr(text).encode(), digest_size=16).hexdigest())
+        return f"{self.square.numerator:x}/{self.square.denominator:x}:{self.formula}"
 
 
 class Number(NamedTuple):
@@ -52,45 +57,61 @@ class Number(NamedTuple):
 
     @property
     def square(self) -> Fraction | None:
+        """x |x|, if the number x is exactly the root of a fraction."""
         return self.value.signed_square if isinstance(self.value, Root) else None
 
     @property
     def rational(self) -> Fraction | None:
-        root = None if self.square is None else rational_sqrt(abs(self.square))
-        return None if root is None else -root if self.square < 0 else root  # type: ignore[operator]
+        """The number itself, if it is exactly a fraction."""
+        if self.square is None or (root := rational_sqrt(abs(self.square))) is None:
+            return None
+        return -root if self.square < 0 else root
+
+
+def _bits(fraction: Fraction) -> int:
+    return max(fraction.numerator.bit_length(), fraction.denominator.bit_length())
 
 
 def exact(signed_square: Fraction | int) -> Number:
+    """The number x with x |x| = signed_square."""
     square = Fraction(signed_square)
-    if max(square.numerator.bit_length(), square.denominator.bit_length()) > _MAX_BITS:
-        raise InputError(f"a number has grown beyond the limit of {_MAX_BITS:,} bits")
+    if _bits(square) > _MAX_BITS:
+        raise InputError(_TOO_MANY_BITS)
     return Number(Root(square))
 
 
-ONE, MINUS_ONE = exact(1), exact(-1)
+ONE = exact(1)
+MINUS_ONE = exact(-1)
 
 
 def typed_error(literal: str) -> float:
-    """How far a decimal may be from the number meant. 0.5 or 0.25 is taken at its word, and so are 15 digits."""
-    parts = re.fullmatch(r"[-+]?(\d*)\.?(\d*)(?:[eE]([-+]?\d+))?", literal)
-    if not parts or not parts[2]:
+    """How far a decimal may be from the number meant: half a unit in its last digit, if it looks rounded.
+
+    A single digit is taken at its word. So are short sixteenths, such as 0.25, and 15 digits or more.
+    """
+    parts = re.fullmatch(r"[-+]?(\d*)\.(\d+)(?:[eE]([-+]?\d+))?", literal)
+    if not parts:
         return 0.0
-    digits = len((parts[1] + parts[2]).lstrip("0"))
-    if not 2 <= digits < 15 or (float(literal) * 16).is_integer() and len(parts[2]) < 4:
+    whole, decimals, exponent = parts.groups()
+    significant_digits = len((whole + decimals).lstrip("0"))
+    is_sixteenth = (float(literal) * 16).is_integer() and len(decimals) < 4
+    if is_sixteenth or not 2 <= significant_digits < 15:
         return 0.0
-    return 0.5 * 10.0 ** min(int(parts[3] or 0) - len(parts[2]), 300)
+    return 0.5 * 10.0 ** min(int(exponent or 0) - len(decimals), 300)
 
 
 def literal(text: str) -> Number:
+    """A whole number, which is exact, or a decimal."""
     if len(text) > MAX_DIGITS:
         raise InputError(f"a number has more than {MAX_DIGITS:,} digits")
     if text.isdigit():
         return exact(int(text) ** 2)
     value = float(text)
-    if not math.isfinite(value) or (not value and text.lower().partition("e")[0].strip("-0.")):
+    has_underflowed = not value and text.lower().partition("e")[0].strip("-0.")
+    if has_underflowed or not math.isfinite(value):
         raise InputError(f"{text[:40]} is outside the range of double precision")
     decimal = Fraction(text) if value else Fraction(0)
-    return Number(value, typed_error(text), Written(decimal * abs(decimal)))
+    return Number(value, error=typed_error(text), written=Written(decimal * abs(decimal)))
 
 
 def approximate(name: str, function: Callable[..., complex], *arguments: Number) -> Number:
@@ -98,20 +119,21 @@ def approximate(name: str, function: Callable[..., complex], *arguments: Number)
     values = [complex(argument.value) for argument in arguments]
     try:
         value = function(*values)
-        error = sum(
-            abs(function(*values[:k], values[k] + argument.error, *values[k + 1 :]) - value)
-            for k, argument in enumerate(arguments)
-            if argument.error
-        )
+        error = 0.0
+        for place, argument in enumerate(arguments):
+            if argument.error:
+                moved = values.copy()
+                moved[place] += argument.error
+                error += abs(function(*moved) - value)
         size = abs(value)
     except ZeroDivisionError:
         raise InputError("division by zero") from None
     except (OverflowError, ValueError):
         value = error = size = math.inf
     if not math.isfinite(size + error):
-        raise InputError("a number is outside the range of double precision")
+        raise InputError(_OUT_OF_RANGE)
     written = Written.of(name, *(argument.as_written for argument in arguments))
-    return Number(value if value.imag else value.real, error, written)
+    return Number(value if value.imag else value.real, error=error, written=written)
 
 
 def times(first: Number, second: Number) -> Number:
@@ -119,45 +141,50 @@ def times(first: Number, second: Number) -> Number:
         return second if first is ONE else first
     if first.square is not None and second.square is not None:
         return exact(first.square * second.square)
-    one, other = first.as_written, second.as_written
-    formulas = sorted(filter(None, (one.formula, other.formula)))
+    formulas = sorted(number.as_written.formula for number in (first, second) if number.as_written.formula)
     formula = Written.of("*", *formulas).formula if len(formulas) > 1 else "".join(formulas)
     product = _not_vanished(approximate("*", operator.mul, first, second), first, second)
-    return _known_as(product, one.square * other.square, formula)
+    return _known_as(product, Written(first.as_written.square * second.as_written.square, formula))
 
 
-def _known_as(number: Number, square: Fraction, formula: str) -> Number:
-    is_short = max(square.numerator.bit_length(), square.denominator.bit_length()) <= _MAX_BITS
-    return number._replace(written=Written(square, formula)) if is_short else number
+def _known_as(number: Number, written: Written) -> Number:
+    """With the roots of fractions kept out of its formula, so that 2 (a / 2) is known to be a."""
+    return number._replace(written=written) if _bits(written.square) <= _MAX_BITS else number
 
 
 def over(first: Number, second: Number) -> Number:
     if first.square is not None and second.square:
         return exact(first.square / second.square)
-    quotient, top, bottom = (
-        _not_vanished(approximate("/", operator.truediv, first, second), first),
-        first.as_written,
-        second.as_written,
-    )
+    quotient = _not_vanished(approximate("/", operator.truediv, first, second), first)
+    top = first.as_written
+    bottom = second.as_written
+    if not bottom.square:
+        return quotient
     formula = Written.of("/", top.formula, bottom.formula).formula if bottom.formula else top.formula
-    return _known_as(quotient, top.square / bottom.square, formula) if bottom.square else quotient
+    return _known_as(quotient, Written(top.square / bottom.square, formula))
 
 
 def _not_vanished(result: Number, *factors: Number) -> Number:
+    """The result, unless it has underflowed to zero although none of its factors is zero."""
     if not result.value and all(factor.value or factor.square for factor in factors):
-        raise InputError("a number is outside the range of double precision")
+        raise InputError(_OUT_OF_RANGE)
     return result
 
 
 def plus(first: Number, second: Number) -> Number:
     if first.square == 0:
         return second
-    ratio = over(second, first).rational if first.square is not None and second.square is not None else None
-    if ratio is None:
-        total, one, other = approximate("+", operator.add, first, second), first.as_written, second.as_written
-        is_opposite = one.formula == other.formula and one.square == -other.square
-        return total._replace(written=Written(Fraction(0))) if is_opposite else total
-    return times(first, exact((1 + ratio) * abs(1 + ratio)))
+    # Two roots add up to a root if their ratio r is a fraction: a + b = a (1 + r).
+    if first.square is not None and second.square is not None and (ratio := over(second, first).rational) is not None:
+        return times(first, exact((1 + ratio) * abs(1 + ratio)))
+    total = approximate("+", operator.add, first, second)
+    if first.as_written == second.as_written._replace(square=-second.as_written.square):
+        return total._replace(written=Written(Fraction(0)))
+    return total
+
+
+def from_parts(real: Number, imaginary: Number) -> Number:
+    return plus(real, times(CONSTANTS["i"], imaginary)) if imaginary.value else real
 
 
 def sqrt(number: Number) -> Number:
@@ -171,13 +198,15 @@ def power(base: Number, exponent: Number) -> Number:
         raise InputError(f"an exponent is above the limit of {MAX_EXPONENT:,}")
     order = exponent.rational
     if order is not None and order.denominator == 2:
-        base, order = sqrt(base), 2 * order
+        base = sqrt(base)
+        order *= 2
     if order is None or order.denominator != 1:
         return _not_vanished(approximate("^", lambda x, y: _snapped(x**y), base, exponent), base)
     if base.square:
-        if abs(order) * (max(abs(base.square.numerator), base.square.denominator).bit_length() - 1) > _MAX_BITS:
-            raise InputError(f"a number has grown beyond the limit of {_MAX_BITS:,} bits")
-        return exact(abs(base.square) ** int(order) * (-1 if base.square < 0 and order % 2 else 1))
+        if abs(order) * (_bits(base.square) - 1) > _MAX_BITS:
+            raise InputError(_TOO_MANY_BITS)
+        sign = -1 if base.square < 0 and order % 2 else 1
+        return exact(sign * abs(base.square) ** int(order))
     return _not_vanished(approximate(f"^{order}", lambda x: _snapped(x ** int(order)), base), base)
 
 
@@ -186,10 +215,14 @@ def conjugate(number: Number) -> Number:
 
 
 def binomial(top: Number, bottom: Number) -> Number:
-    sizes = [number.rational for number in (top, bottom)]
-    if not all(size is not None and size.denominator == 1 and 0 <= size <= MAX_EXPONENT for size in sizes):
+    return exact(math.comb(_binomial_argument(top), _binomial_argument(bottom)) ** 2)
+
+
+def _binomial_argument(number: Number) -> int:
+    size = number.rational
+    if size is None or size.denominator != 1 or not 0 <= size <= MAX_EXPONENT:
         raise InputError(f"a binomial coefficient needs whole numbers from 0 to {MAX_EXPONENT:,}")
-    return exact(math.comb(*(int(size or 0) for size in sizes)) ** 2)
+    return int(size)
 
 
 def _snapped(value: complex) -> complex:
@@ -203,6 +236,9 @@ FUNCTIONS: dict[str, Callable[[Number], Number]] = {
     "cos": lambda number: approximate("cos", cmath.cos, number),
     "sin": lambda number: approximate("sin", cmath.sin, number),
 }
-CONSTANTS = dict.fromkeys("ijI", Number(1j, 0.0, Written.of("i"))) | {
-    name: Number(value, 0.0, Written.of(name)) for name, value in (("e", math.e), ("π", math.pi))
+CONSTANTS = {
+    **dict.fromkeys("ijI", Number(1j, written=Written.of("i"))),
+    "e": Number(math.e, written=Written.of("e")),
+    "π": Number(math.pi, written=Written.of("π")),
 }
+POWERS_OF_I = (ONE, CONSTANTS["i"], MINUS_ONE, times(MINUS_ONE, CONSTANTS["i"]))

@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..._codes.code import Code, with_remarks
-from ..._codes.stabilisers import Pauli, StabiliserGroup, stabiliser_mps
+from ..._codes.stabilisers import MAX_BOND_QUBITS, Pauli, StabiliserGroup, stabiliser_mps
 from ..._errors import InputError, TooLargeError
-from .arithmetic import CONSTANTS, MINUS_ONE, ONE, times
+from .arithmetic import POWERS_OF_I
 from .assembly import MAX_SYMBOLS, MAX_TERMS, MAX_TERMS_IN_ALL, Term, assemble
 
-MAX_GENERATORS = 2000
-_MAX_CODEWORDS = 2**12
-_POWERS_OF_I = (ONE, CONSTANTS["i"], MINUS_ONE, times(MINUS_ONE, CONSTANTS["i"]))
+_MAX_GENERATORS = 2000
 
 
 class Generator(NamedTuple):
@@ -24,12 +22,12 @@ class Generator(NamedTuple):
 
 def code_from_generators(generators: Sequence[Generator], length: int) -> Code:
     """The code as words if they are few enough, and as an exact MPS otherwise."""
-    require_few_generators(len(generators))
+    require_readable_size(len(generators), length)
     _require_commuting(generators)
     group = _group_of(generators, length)
     where = generators[0].where
     if _fits_as_words(group):
-        codewords = [[Term(word, _POWERS_OF_I[turns], where) for word, turns in terms] for terms in group.codewords()]
+        codewords = [[Term(word, POWERS_OF_I[turns], where) for word, turns in terms] for terms in group.codewords()]
         code = assemble(codewords, 2, length)
     else:
         try:
@@ -41,9 +39,11 @@ def code_from_generators(generators: Sequence[Generator], length: int) -> Code:
     return code
 
 
-def require_few_generators(count: int) -> None:
-    if count > MAX_GENERATORS:
-        raise TooLargeError(f"there are more than {MAX_GENERATORS:,} generators")
+def require_readable_size(count: int, length: int) -> None:
+    if count > _MAX_GENERATORS:
+        raise TooLargeError(f"there are more than {_MAX_GENERATORS:,} generators")
+    if length > _MAX_GENERATORS + MAX_BOND_QUBITS:
+        raise TooLargeError(f"on {length:,} qubits, these generators leave codewords beyond the limit in number")
 
 
 def _require_commuting(generators: Sequence[Generator]) -> None:
@@ -66,7 +66,7 @@ def _fits_as_words(group: StabiliserGroup) -> bool:
     words = group.terms * group.dimension
     return (
         group.terms <= MAX_TERMS
-        and group.dimension <= _MAX_CODEWORDS
+        and group.dimension <= 2**MAX_BOND_QUBITS
         and words <= MAX_TERMS_IN_ALL // 4
         and words * group.length <= MAX_SYMBOLS
     )

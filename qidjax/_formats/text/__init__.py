@@ -1,1 +1,1 @@
-"""Codes as text: JSON, tables, and what people type and paste."""
+"""Codes as text. Each folder reads one family of texts; the files here read the formulas in all of them, and JSON."""

@@ -1,6 +1,7 @@
 """Products that a reader could take in two ways, or that are likely slips of copying from a PDF."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from lark import Tree
@@ -23,20 +24,28 @@ class Factor(NamedTuple):
 def other_reading(factors: list[Factor], text: str, had_operators: bool) -> tuple[Tree, str] | None:
     """The first doubtful factor, and what to tell the user. Operators have been taken out of `factors`."""
     kets = [index for index, factor in enumerate(factors) if isinstance(factor.value, Ket)]
-    for index, (before, factor) in enumerate(zip(factors, factors[1:], strict=False), 1):
-        after_ket, before_ket = bool(kets) and kets[0] < index, bool(kets) and kets[-1] > index
+    first_ket = min(kets, default=len(factors))
+    last_ket = max(kets, default=-1)
+    for index, (before, factor) in enumerate(pairwise(factors), 1):
         if factor.operator == "⊗" and isinstance(factor.value, Number) and not had_operators:
-            is_coefficient = before_ket and (factor.node.data != "number" or factors[index + 1].operator == "/")
+            # In |0> ⊗ 1/√2 |1> the number is a coefficient. In |0> ⊗ 3 it is a tensor power that has lost its ^.
+            is_coefficient = index < last_ket and (factor.node.data != "number" or factors[index + 1].operator == "/")
             if not is_coefficient:
                 return factor.node, "⊗ stands before a number; write a tensor power as ^{⊗3}"
-        if doubt := _doubt(before, factor, after_ket, text):
+        if doubt := _doubt(before, factor, text, after_ket=first_ket < index):
             return factor.node, doubt
     return None
 
 
-def _doubt(before: Factor, factor: Factor, after_ket: bool, text: str) -> str | None:
-    left, right = (text[one.node.meta.start_pos : one.node.meta.end_pos] for one in (before, factor))
-    is_number, missing = isinstance(factor.value, Number), f"an operator is missing before {shorten(right, 30)}"
+def _source(factor: Factor, text: str) -> str:
+    return text[factor.node.meta.start_pos : factor.node.meta.end_pos]
+
+
+def _doubt(before: Factor, factor: Factor, text: str, after_ket: bool) -> str | None:
+    """What is doubtful about two neighbouring factors, if anything is."""
+    left = _source(before, text)
+    right = _source(factor, text)
+    is_number = isinstance(factor.value, Number)
     if is_number and _runs_on(before.node, factor.operator):
         return f"{shorten(left, 30)} could take in what follows it; put its argument or exponent in brackets"
     if factor.operator == "*" and before.node.data == "name" and _is_phase(left, before.value):
@@ -45,24 +54,31 @@ def _doubt(before: Factor, factor: Factor, after_ket: bool, text: str) -> str | 
         return "write decimals with a full stop"
     if factor.operator in ("*", "·") and after_ket and not is_number:
         return "kets are joined by ⊗ or by nothing, not by *"
-    if factor.operator:
+    if factor.operator or (factor.node.data == "summation" and not after_ket):
         return None
+    if is_number and before.operator == "/":
+        return "a/bc could mean a/(bc) or (a/b)c; add brackets"
+    if _lacks_operator(before, factor, text, after_ket):
+        return f"an operator is missing before {shorten(right, 30)}"
+    return None
 
+
+def _lacks_operator(before: Factor, factor: Factor, text: str, after_ket: bool) -> bool:
+    """Whether two factors that stand side by side are unlikely to be meant as a product."""
     gap = text[before.node.meta.end_pos : factor.node.meta.start_pos]
     breaks_line = "\n" in gap or BREAK in gap
-    if factor.node.data == "summation" and not after_ket:
-        return None
-    if not is_number:
-        return missing if after_ket and breaks_line and before.operator != "⊗" else None
-    if before.operator == "/":
-        return "a/bc could mean a/(bc) or (a/b)c; add brackets"
+    if not isinstance(factor.value, Number):
+        return after_ket and breaks_line and before.operator != "⊗"
+    right = _source(factor, text)
     if after_ket or breaks_line or right[0] in "0123456789.":
-        return missing
-    if before.node.data == "number":
-        # 1√2 has lost its fraction bar, 1 ½ is a mixed number, and 0.547(3) has an uncertainty.
-        is_bare = factor.node.data == "fraction" or re.fullmatch(r"\([0-9/ ]+\)", right)
-        return missing if is_bare or (left == "1" and right not in "ijI") else None
-    return None
+        return True
+    if before.node.data != "number":
+        return False
+    # 1 ½ is a mixed number, and 0.547(3) has an uncertainty.
+    if factor.node.data == "fraction" or re.fullmatch(r"\([0-9/ ]+\)", right):
+        return True
+    # 1√2 has lost its fraction bar.
+    return _source(before, text) == "1" and right not in "ijI"
 
 
 def _is_phase(name: str, value: Number | Ket | Operator) -> bool:

@@ -11,7 +11,8 @@ from ..._errors import InputError, shorten
 MAX_NESTING = 50
 
 _GRAMMAR = r"""
-?sum: signs? product (signs product)*
+?sum: signs? product (signs (product | permutations))*
+permutations: PERMUTATIONS
 signs: SIGN+
 ?product: power ((TIMES | OVER | TENSOR) signed | power)* (TIMES? summation)? | summation
 summation: _SUM NAME ("," NAME)* "∈" range product
@@ -50,6 +51,8 @@ _CONJUGATE.3: /\^\s*(?:\*|\{\s*\*\s*\})/
 _POWER.2: "^" | "**"
 _TENSOR_OPEN.3: /[{(]\s*⊗/
 _ROOT_OF_ORDER.4: /\\sqrt\s*\[/
+PERMUTATIONS.5: /\(\s*(?:(?:all|its|distinct|cyclic)\s+){0,4}perm(?:utation)?s?\b\.?\s*\)/
+    | /(?:(?:all|its|distinct|cyclic)\s+){0,4}perm(?:utation)?s?\b\.?/
 FUNCTION.3: /\\?[sS]qrt|√|[eE]xp|[cC]os|[sS]in/
 DICKE.3: /D(?:\s*[\^_]\s*(?:\{[^{}]*\}|\([^()]*\)|[0-9]+|[a-z])){1,2}/
 KET.3: /\|[^|>]*>/
@@ -77,14 +80,20 @@ def parsed(text: str, first_line: int) -> Tree:
 
 
 def _complaint(error: UnexpectedInput, text: str, first_line: int) -> str:
-    if isinstance(error, UnexpectedCharacters) or (isinstance(error, UnexpectedToken) and error.token.type != "$END"):
-        start = error.pos_in_stream or 0
-        rest, line = text[start:].split("\n")[0].strip(), first_line + error.line - 1
-        advice = ""
-        if rest.startswith("∑") or re.search(r"∑\s*_\s*\{[^}]*\}?\s*$", text[:start]):
-            advice = "; a sum needs its range, as in \\sum_{j=0}^{2} or \\sum_{j \\in \\{0, 2\\}}"
-        elif rest.startswith(("±", "∓")):
-            advice = "; it needs a ± in the label too, as in |±_L> = ..."
-        return f"line {line}: cannot read {shorten(rest, 40)}{advice}"
-    last_line = first_line + text.rstrip().count("\n")
-    return f"line {last_line}: the expression ends too early; is a bracket or a term missing?"
+    is_within_text = isinstance(error, UnexpectedCharacters) or (
+        isinstance(error, UnexpectedToken) and error.token.type != "$END"
+    )
+    if not is_within_text:
+        last_line = first_line + text.rstrip().count("\n")
+        return f"line {last_line}: the expression ends too early; is a bracket or a term missing?"
+    start = error.pos_in_stream or 0
+    rest = text[start:].partition("\n")[0].strip()
+    return f"line {first_line + error.line - 1}: cannot read {shorten(rest, 40)}{_advice(text[:start], rest)}"
+
+
+def _advice(before: str, rest: str) -> str:
+    if rest.startswith("∑") or re.search(r"∑\s*+_\s*+\{[^}]*+\}?\s*+$", before):
+        return "; a sum needs its range, as in \\sum_{j=0}^{2} or \\sum_{j \\in \\{0, 2\\}}"
+    if rest.startswith(("±", "∓")):
+        return "; it needs a ± in the label too, as in |±_L> = ..."
+    return ""

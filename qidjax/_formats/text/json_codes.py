@@ -4,62 +4,79 @@ import json
 import re
 import sys
 from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from ..._codes.amplitudes import Root, are_equal, as_amplitude
 from ..._codes.code import Code, form_of
 from ..._codes.words import WordCode
 from ..._errors import InputError, shorten
-from ..building.arithmetic import CONSTANTS, ONE, Number, literal, plus, times, typed_error
+from ..building.arithmetic import ONE, Number, from_parts, literal, typed_error
 from ..building.assembly import Dicke, Term, assemble
 from ..storage.files import about
+from .notation import blanked
 
 FORMAT = "qidjax-code/1"
 COMMENT_MARKS = ("#", "//", "%", "```")
 _OWN_KEYS = ("format", "name", "levels", "length", "codewords")
 _MAX_NESTING = 100
-_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+# A string that is not closed runs to the end of its line.
+_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _STRING_OR_COMMENT = re.compile(rf"({_STRING})|(?:#|//|%|```)[^\n]*|/\*.*?(?:\*/|\Z)|[^\S\n ]", re.DOTALL)
-_OBJECT_START = re.compile(r"""^[^\S\n]*(?:\{\s*(?:["'][A-Za-z_]|\}\s*\Z|#|//|/\*)|\[\s*[\[{])""", re.MULTILINE)
+# An object that is empty or starts with a key or a comment, or a list of lists or objects. {00, 11} is a set of words.
+_JSON_START = re.compile(r"""(?m)^[^\S\n]*+(?:\{\s*+(?:["'][A-Za-z_]|\}\s*+\Z|#|//|/\*)|\[\s*+[\[{])""")
+# A title such as "[[5,1,3]] code".
+_PARAMETERS_IN_A_TITLE = re.compile(r"\s*\[\[\s*\d+\s*,[\d\s,]*\]\]\S*\s+[A-Za-z]")
+_DICKE_KEY = re.compile(r" *[0-9]{1,9} *(, *[0-9]{1,9} *)*")
 
 
-def find_json(text: str) -> int | None:
+def is_json(text: str) -> bool:
+    return _find_json(text) is not None
+
+
+def code_from_json_text(text: str, levels: int | None) -> Code:
+    start = _find_json(text)
+    blank_lines = "\n" * text.count("\n", 0, start)
+    return code_from_json(parse_json(blank_lines + text[start:]), levels)
+
+
+def _find_json(text: str) -> int | None:
     """Where the JSON starts, if the text is JSON under nothing but comments and titles."""
-    for found in _OBJECT_START.finditer(text):
-        if not all(map(is_remark, text[: found.start()].split("\n"))):
+    checked = 0
+    for found in _JSON_START.finditer(text):
+        start = found.start()
+        if not all(map(is_remark, text[checked:start].split("\n"))):
             return None
-        if not re.match(r"\s*\[\[\s*\d+\s*,[\d\s,]*\]\]\S*\s+[A-Za-z]", text[found.start() : found.start() + 80]):
-            return found.start()
+        if not _PARAMETERS_IN_A_TITLE.match(text[start : start + 80]):
+            return start
+        checked = start
     return None
 
 
 def is_remark(line: str) -> bool:
     """Whether a line among JSON is blank, a comment or a title. Anything that might be a piece of a code is not."""
     line = line.strip()
-    if not line or line.startswith(COMMENT_MARKS) or line.startswith("/*") and line.endswith("*/"):
+    if not line or line.startswith(COMMENT_MARKS) or (line.startswith("/*") and line.endswith("*/")):
         return True
-    return not re.search(r'[{}|⟩]|"\s*:|\["|\\ket|\[\s*0\d', line) and bool(
-        re.search(r"[^\W\d_]{2}|^[-=*_`]{3,}$", line)
-    )
+    if re.search(r'[{}|⟩]|"\s*+:|\["|\\ket|\[\s*+0\d', line):
+        return False
+    return bool(re.search(r"[^\W\d_]{2}|^[-=*_`]{3,}$", line))
 
 
-def without_comments(text: str) -> str:
+def _without_comments(text: str) -> str:
     """Comments and odd spaces outside strings become plain spaces; lines keep their numbers."""
-    return _STRING_OR_COMMENT.sub(lambda found: found[1] or " " + "\n" * found[0].count("\n"), text)
+    return _STRING_OR_COMMENT.sub(lambda found: found[1] or blanked(found), text)
 
 
 def parse_json(text: str) -> Any:
+    """JSON that may have comments, and may not repeat a key."""
     try:
         try:
             return _DECODER.decode(text)
         except json.JSONDecodeError:
-            return _DECODER.decode(without_comments(text))
+            return _DECODER.decode(_without_comments(text))
     except json.JSONDecodeError as error:
-        if error.msg == "Extra data" and error.doc[error.pos] == "{":
-            raise InputError("it holds more than one code; qidjax batch checks them all") from None
-        advice = "; words need quotes" if re.match(r"0\d", error.doc[max(error.pos - 1, 0) :]) else ""
-        place = f"line {error.lineno}, column {error.colno}" if "\n" in text.strip() else f"column {error.colno}"
-        raise InputError(f"not valid JSON at {place}: {error.msg}{advice}") from None
+        raise InputError(_complaint(error)) from None
     except RecursionError:
         raise InputError(f"the JSON is nested more than {_MAX_NESTING} deep") from None
     except InputError:
@@ -68,11 +85,20 @@ def parse_json(text: str) -> Any:
         raise InputError("a number in the JSON has too many digits") from None
 
 
+def _complaint(error: json.JSONDecodeError) -> str:
+    if error.msg == "Extra data" and error.doc[error.pos] == "{":
+        return "it holds more than one code; qidjax batch checks them all"
+    place = f"line {error.lineno}, column {error.colno}" if "\n" in error.doc.strip() else f"column {error.colno}"
+    has_leading_zero = re.match(r"0\d", error.doc[max(error.pos - 1, 0) :])
+    advice = "; words need quotes" if has_leading_zero else ""
+    return f"not valid JSON at {place}: {error.msg}{advice}"
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     result = dict(pairs)
     if len(result) < len(pairs):
         keys = sorted(key for key, _ in pairs)
-        repeated = next(key for key, following in zip(keys, keys[1:], strict=False) if key == following)
+        repeated = next(key for key, following in pairwise(keys) if key == following)
         raise InputError(f"the key {shorten(repeated)} is repeated")
     return result
 
@@ -101,46 +127,65 @@ def check_format(version: Any) -> None:
 
 
 def check_keys(keys: Collection[str]) -> None:
+    """Refuse a key such as "Levels", which would be kept as metadata and so have no effect."""
     for key in keys:
-        if key not in _OWN_KEYS and key.strip().lower() in _OWN_KEYS and key.strip().lower() not in keys:
-            raise InputError(f"the key {key!r} must be spelled {key.strip().lower()!r}")
+        meant = key.strip().lower()
+        if meant in _OWN_KEYS and meant not in keys:
+            raise InputError(f"the key {key!r} must be spelled {meant!r}")
 
 
 def code_from_json(document: Any, given_levels: int | None = None) -> Code:
+    """The code of a parsed document. A bare list of sets of words stands for its "codewords"."""
     if isinstance(document, list) and document and all(isinstance(row, list) for row in document):
         document = {"codewords": document}
     if not isinstance(document, dict):
         raise InputError(f'a code must be a JSON object with "codewords", got {shorten(document)}')
     check_format(document.get("format", FORMAT))
     check_keys(document)
-    codewords, levels, length = (document.get(key) for key in ("codewords", "levels", "length"))
+    codewords = document.get("codewords")
     if not isinstance(codewords, list):
         raise InputError(f'"codewords" must be a list with one entry for each logical state, got {shorten(codewords)}')
-    levels, length = (int(size) if isinstance(size, float) and size.is_integer() else size for size in (levels, length))
-    if None not in (levels, given_levels) and levels != given_levels:
+    levels = _size(document, "levels")
+    if levels is None:
+        levels = given_levels
+    elif given_levels not in (None, levels):
         raise InputError(f"levels is given as {given_levels}, but the file says {shorten(levels)}")
-    levels = given_levels if levels is None else levels
-    if all(isinstance(row, list) for row in codewords):
-        code: Code = WordCode(codewords, levels)
-        if length not in (None, code.length):
-            raise InputError(f"the length is given as {shorten(length)}, but the words have {code.length} symbols")
-    else:
-        code = assemble([_terms(row, f"codeword {index}") for index, row in enumerate(codewords)], levels, length)
-    return labelled(code, document)
+    return labelled(_code_of(codewords, levels, _size(document, "length")), document)
+
+
+def _size(document: Mapping[str, Any], key: str) -> Any:
+    """Some programs write every number with a decimal point."""
+    size = document.get(key)
+    return int(size) if isinstance(size, float) and size.is_integer() else size
+
+
+def _code_of(codewords: list[Any], levels: Any, length: Any) -> Code:
+    if not all(isinstance(row, list) for row in codewords):
+        return assemble([_terms(row, f"codeword {index}") for index, row in enumerate(codewords)], levels, length)
+    code = WordCode(codewords, levels)
+    if length not in (None, code.length):
+        raise InputError(f"the length is given as {shorten(length)}, but the words have {code.length} symbols")
+    return code
 
 
 def labelled(code: Code, document: Mapping[str, Any]) -> Code:
+    """The code with the document's name, and with its other keys as metadata."""
     metadata = {key: value for key, value in document.items() if key not in _OWN_KEYS}
-    layer = list(metadata.values())
+    _require_shallow(list(metadata.values()))
+    return code.named(document.get("name"), metadata)
+
+
+def _require_shallow(layer: list[Any]) -> None:
     for _ in range(_MAX_NESTING):
-        layer = [
-            v
-            for item in layer
-            if isinstance(item, list | dict)
-            for v in (item.values() if isinstance(item, dict) else item)
-        ]
-        if not layer:
-            return code.named(document.get("name"), metadata)
+        deeper: list[Any] = []
+        for item in layer:
+            if isinstance(item, dict):
+                deeper += item.values()
+            elif isinstance(item, list):
+                deeper += item
+        if not deeper:
+            return
+        layer = deeper
     raise InputError(f"the JSON is nested more than {_MAX_NESTING} deep")
 
 
@@ -157,7 +202,7 @@ def _terms(row: Any, where: str) -> list[Term]:
         raise InputError(f'{where}: "dicke" must stand alone and hold {{weight or counts: amplitude}}')
     terms = []
     for key, value in row["dicke"].items():
-        if not re.fullmatch(r" *[0-9]{1,9} *(, *[0-9]{1,9} *)*", key):
+        if not _DICKE_KEY.fullmatch(key):
             raise InputError(f"{where}: {shorten(key)} is no Dicke state; give a weight, or counts separated by commas")
         terms.append(Term(Dicke(tuple(map(int, key.split(",")))), read_amplitude(value, where), where))
     return terms
@@ -172,12 +217,13 @@ def read_amplitude(value: Any, where: str) -> Number:
     if isinstance(value, list) and len(value) == 2 and not any(isinstance(part, list) for part in value):
         real, imaginary = (read_amplitude(part, where) for part in value)
         with about(where):
-            return plus(real, times(CONSTANTS["i"], imaginary)) if imaginary.value else real
+            return from_parts(real, imaginary)
     amplitude = as_amplitude(value, where)
     if not isinstance(value, float):
         return Number(amplitude)
     with about(where):
-        return literal(getattr(value, "text", repr(value)))._replace(error=typed_error(repr(value)))
+        digits = value.text if isinstance(value, _Long) else repr(value)
+        return literal(digits)._replace(error=typed_error(repr(value)))
 
 
 def header(code: Code) -> dict[str, Any]:
@@ -204,6 +250,7 @@ def _codeword_to_json(row: Mapping[Any, complex]) -> Any:
 
 
 def is_plain_set(codeword: Mapping[Any, complex]) -> bool:
+    """Whether the codeword is words with one exact, positive amplitude."""
     key, first = next(iter(codeword.items()))
     return isinstance(key, str) and isinstance(first, Root) and first > 0 and are_equal(list(codeword.values()))
 

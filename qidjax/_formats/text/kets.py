@@ -11,45 +11,42 @@ from ..building.arithmetic import ONE, Number
 from ..building.assembly import MAX_LENGTH, MAX_SYMBOLS, MAX_TERMS, Dicke
 
 Site = int | str
+# Each word or Dicke state, with its amplitude and its line.
+Terms = dict[str | Dicke, tuple[Number, int]]
 
 
 class Ket(NamedTuple):
-    """Each word or Dicke state with its amplitude and its line. `expanded` marks the result of a tensor product.
-
-    `sites` names the qudits, in order, where subscripts do. `label` is what stood in a single ket as it was written.
-    """
-
-    terms: dict[str | Dicke, tuple[Number, int]]
+    terms: Terms
+    # Whether the terms were worked out, as those of a tensor product are. Only then may they recur in a sum.
     expanded: bool = False
+    # The names of the qudits, in order, where subscripts give them.
     sites: tuple[Site, ...] = ()
+    # What stood in a single ket, as it was written.
     label: str | None = None
 
 
 def on_sites(ket: Ket, subscript: str) -> Ket:
-    """|01>_{12}, |0>_3 or |01>_{A,B}."""
-    text, lengths = (
-        re.sub(r"[_{} ]", "", subscript),
-        {len(key) if isinstance(key, str) and "," not in key else 0 for key in ket.terms},
-    )
+    """The ket with the sites of a subscript, as in |01>_{12}, |0>_3 or |01>_{A,B}."""
+    text = re.sub(r"[_{} ]", "", subscript)
+    # Dicke states and words with commas cannot have sites, and count as empty.
+    lengths = {len(basis) if isinstance(basis, str) and "," not in basis else 0 for basis in ket.terms}
     names = text.split(",") if "," in text or lengths == {1} else list(text)
     if ket.sites or lengths != {len(names)} or not all(re.fullmatch(r"[0-9]{1,6}|[A-Za-z]", name) for name in names):
         raise InputError(f"the subscript {shorten(text)} must name one site for each symbol of its ket")
-    return _in_order_of_sites(
-        ket._replace(sites=tuple(int(name) if name.isdigit() else name for name in names), label=None)
-    )
+    sites = tuple(int(name) if name.isdigit() else name for name in names)
+    return _in_order_of_sites(ket._replace(sites=sites, label=None))
 
 
 def _in_order_of_sites(ket: Ket) -> Ket:
     if len(set(ket.sites)) < len(ket.sites) or len(set(map(type, ket.sites))) > 1:
         raise InputError(f"each site must stand once, and all as numbers or all as letters; got {shorten(ket.sites)}")
     order = sorted(range(len(ket.sites)), key=ket.sites.__getitem__)
-    terms: dict[str | Dicke, tuple[Number, int]] = {
-        "".join(str(key)[k] for k in order): term for key, term in ket.terms.items()
-    }
+    terms: Terms = {"".join(str(word)[place] for place in order): term for word, term in ket.terms.items()}
     return ket._replace(terms=terms, sites=tuple(sorted(ket.sites)))
 
 
 def require_same_sites(kets: list[tuple[Ket, int]]) -> None:
+    """The codewords, each with its line, must all name the same sites, if they name any."""
     named = [(ket.sites, line) for ket, line in kets if ket.sites]
     for sites, line in named:
         # Letters with gaps are more likely a word, as in |0011>_{perm}.
@@ -77,49 +74,63 @@ def scaled(ket: Ket, factor: Number) -> Ket:
     if factor is ONE:
         return ket
     times = remembered(arithmetic.times)
-    return ket._replace(
-        terms={key: (times(value, factor), line) for key, (value, line) in ket.terms.items()}, label=None
-    )
+    terms: Terms = {basis: (times(value, factor), line) for basis, (value, line) in ket.terms.items()}
+    return ket._replace(terms=terms, label=None)
 
 
 def total(kets: list[Ket]) -> Ket:
-    """A word that is written twice is more likely a slip than a sum, unless it comes out of tensor products."""
-    terms: dict[str | Dicke, tuple[Number, int]] = {}
-    written, plus = set(), remembered(arithmetic.plus)
+    """The sum. A word that is written twice is more likely a slip than a sum, so it is refused."""
+    plus = remembered(arithmetic.plus)
+    terms: Terms = {}
+    written: set[str | Dicke] = set()
     for ket in kets:
         if ket.sites != kets[0].sites:
-            raise InputError(f"line {next(iter(ket.terms.values()))[1]}: the terms of a sum must be on the same sites")
-        for key, (value, line) in ket.terms.items():
-            if not ket.expanded:
-                if key in written:
-                    what = "a Dicke state" if isinstance(key, Dicke) else f"the word {shorten(key)}"
-                    raise InputError(f"line {line}: {what} is repeated")
-                written.add(key)
-            terms[key] = (plus(terms[key][0], value) if key in terms else value, line)
+            _, line = next(iter(ket.terms.values()))
+            raise InputError(f"line {line}: the terms of a sum must be on the same sites")
+        if not ket.expanded:
+            _require_new(ket, written)
+            written.update(ket.terms)
+        for basis, (value, line) in ket.terms.items():
+            if basis in terms:
+                value = plus(terms[basis][0], value)
+            terms[basis] = value, line
         check_size(len(terms), 1)
-    return Ket(terms, all(ket.expanded for ket in kets), kets[0].sites)
+    return Ket(terms, expanded=all(ket.expanded for ket in kets), sites=kets[0].sites)
+
+
+def _require_new(ket: Ket, written: set[str | Dicke]) -> None:
+    for basis, (_, line) in ket.terms.items():
+        if basis in written:
+            what = "a Dicke state" if isinstance(basis, Dicke) else f"the word {shorten(basis)}"
+            raise InputError(f"line {line}: {what} is repeated")
 
 
 def tensor(first: Ket, second: Ket) -> Ket:
-    left, right = ([key for key in ket.terms if isinstance(key, str)] for ket in (first, second))
-    if len(left) + len(right) < len(first.terms) + len(second.terms):
-        raise InputError("a Dicke state cannot stand in a tensor product; is a + missing?")
+    left = _words_of_factor(first)
+    right = _words_of_factor(second)
     check_size(len(left) * len(right), max(map(len, left)) + max(map(len, right)))
-    comma = "," * any("," in word for word in left + right)
-    if comma and any(len(word) > 1 and "," not in word for word in left + right):
+    joint = "," if any("," in word for word in left + right) else ""
+    if joint and any(len(word) > 1 and "," not in word for word in left + right):
         raise InputError("in a tensor product with commas, a ket of several digits could be one symbol or several")
     if bool(first.sites) != bool(second.sites):
         raise InputError("in a tensor product, every ket or none must name its sites")
-    if any(len({word.count(",") if comma else len(word) for word in own}) > 1 for own in (left, right)):
-        raise InputError("the words in a factor of a tensor product differ in length")
+    for words in (left, right):
+        if len({word.count(",") if joint else len(word) for word in words}) > 1:
+            raise InputError("the words in a factor of a tensor product differ in length")
     times = remembered(arithmetic.times)
-    terms: dict[str | Dicke, tuple[Number, int]] = {
-        one + comma + other: (times(first.terms[one][0], second.terms[other][0]), second.terms[other][1])
-        for one in left
-        for other in right
-    }
-    product = Ket(terms, len(terms) > 1, first.sites + second.sites)
+    terms: Terms = {}
+    for start, (first_value, _) in zip(left, first.terms.values(), strict=True):
+        for end, (second_value, line) in zip(right, second.terms.values(), strict=True):
+            terms[start + joint + end] = times(first_value, second_value), line
+    product = Ket(terms, expanded=len(terms) > 1, sites=first.sites + second.sites)
     return _in_order_of_sites(product) if product.sites else product
+
+
+def _words_of_factor(ket: Ket) -> list[str]:
+    words = [basis for basis in ket.terms if isinstance(basis, str)]
+    if len(words) < len(ket.terms):
+        raise InputError("a Dicke state cannot stand in a tensor product; is a + missing?")
+    return words
 
 
 def tensor_power(ket: Ket, count: int) -> Ket:

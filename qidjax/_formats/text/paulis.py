@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 from ..._errors import InputError
 from ..building import arithmetic
-from ..building.arithmetic import CONSTANTS, MINUS_ONE, ONE, Number
+from ..building.arithmetic import POWERS_OF_I, Number
 from ..building.assembly import Dicke
 from . import kets
 from .kets import Ket
-
-_PHASES = (ONE, CONSTANTS["i"], MINUS_ONE, arithmetic.times(MINUS_ONE, CONSTANTS["i"]))
 
 
 class Operator(NamedTuple):
@@ -23,17 +21,21 @@ class Operator(NamedTuple):
 
 def string(letters: str) -> Operator:
     kets.check_size(1, len(letters))
-    return Operator(lambda ket: _applied(dict(enumerate(letters)), len(letters), ket), len(letters), letters)
+
+    def apply(ket: Ket) -> Ket:
+        return _applied(dict(enumerate(letters)), len(letters), ket)
+
+    return Operator(apply, reach=len(letters), letters=letters)
 
 
 def at_site(letter: str, site: int) -> Operator:
     if not site:
         raise InputError(f"the qubits of {letter}_0 would count from 0; here they count from 1")
-    return Operator(lambda ket: _applied({site - 1: letter}, None, ket), site)
+    return Operator(lambda ket: _applied({site - 1: letter}, None, ket), reach=site)
 
 
 def of_number(number: Number) -> Operator:
-    return Operator(lambda ket: kets.scaled(ket, number), 0)
+    return Operator(lambda ket: kets.scaled(ket, number), reach=0)
 
 
 def composed(first: Operator, second: Operator) -> Operator:
@@ -48,35 +50,47 @@ def total(operators: list[Operator]) -> Operator:
 
 
 def _applied(letters: dict[int, str], length: int | None, ket: Ket) -> Ket:
-    times, terms = kets.remembered(arithmetic.times), {}
-    for key, (value, line) in ket.terms.items():
-        image, turns = (_on_dicke if isinstance(key, Dicke) else _on_word)(letters, length, key)  # type: ignore[arg-type]
-        terms[image] = times(value, _PHASES[turns % 4]), line
+    """The image of the ket under a letter at each of some positions. `length` is that of a full string."""
+    times = kets.remembered(arithmetic.times)
+    terms: kets.Terms = {}
+    for basis, (value, line) in ket.terms.items():
+        image: str | Dicke
+        if isinstance(basis, Dicke):
+            image, turns = _on_dicke(letters, length, basis)
+        else:
+            image, turns = _on_word(letters, length, basis)
+        terms[image] = times(value, POWERS_OF_I[turns % 4]), line
     return ket._replace(terms=terms, expanded=True, label=None)
 
 
-def _on_word(letters: dict[int, str], length: int | None, word: str) -> tuple[str | Dicke, int]:
+def _turns(letter: str, qubits: int, ones: int) -> int:
+    """The power of i that a letter gives on some qubits: Z gives -1 for each 1, and Y = iXZ gives i for each too."""
+    return {"I": 0, "X": 0, "Y": qubits + 2 * ones, "Z": 2 * ones}[letter]
+
+
+def _on_word(letters: dict[int, str], length: int | None, word: str) -> tuple[str, int]:
+    """The image of a word, and the power of i that it gets."""
     if word.strip("01"):
         raise InputError("X, Y and Z are read for qubits only; write the codeword out")
     if length not in (None, len(word)) or max(letters) >= len(word):
         raise InputError(f"an operator on {length or max(letters) + 1} qubits meets a ket of {len(word)}")
-    symbols, turns = list(word), 0
+    symbols = list(word)
+    turns = 0
     for site, letter in letters.items():
-        turns += (letter == "Y") + 2 * (letter in "YZ" and word[site] == "1")
-        symbols[site] = "10"[int(word[site])] if letter in "XY" else word[site]
+        turns += _turns(letter, qubits=1, ones=int(word[site]))
+        if letter in "XY":
+            symbols[site] = "1" if word[site] == "0" else "0"
     return "".join(symbols), turns
 
 
-def _on_dicke(letters: dict[int, str], length: int | None, state: Dicke) -> tuple[str | Dicke, int]:
-    own = state.length or (sum(state.counts) if len(state.counts) > 1 else length)
-    if (
-        len(set(letters.values())) > 1
-        or length is None
-        or own != length
-        or len(state.counts) > 2
-        or state.counts[-1] > length
-    ):
+def _on_dicke(letters: dict[int, str], length: int | None, state: Dicke) -> tuple[Dicke, int]:
+    """The image of a Dicke state, and the power of i that it gets."""
+    counted = sum(state.counts) if len(state.counts) > 1 else None
+    weight = state.counts[-1]
+    is_uniform = len(set(letters.values())) == 1
+    is_on_every_qubit = (state.length or counted) in (None, length) and len(state.counts) <= 2
+    if length is None or not is_uniform or not is_on_every_qubit or weight > length:
         raise InputError("on a Dicke state of qubits, an operator must be one letter on every qubit, such as X^{⊗n}")
-    letter, weight = letters[0], state.counts[-1]
-    turns = length * (letter == "Y") + 2 * weight * (letter in "YZ")
-    return Dicke((length - weight if letter in "XY" else weight,), length), turns
+    letter = letters[0]
+    new_weight = length - weight if letter in "XY" else weight
+    return Dicke((new_weight,), length), _turns(letter, qubits=length, ones=weight)

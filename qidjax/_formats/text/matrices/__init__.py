@@ -1,0 +1,1 @@
+"""Check matrices as text, and Matrix Market files."""

@@ -1,0 +1,1 @@
+"""Amplitudes as programs print them."""

@@ -1,0 +1,1 @@
+"""Tables of amplitudes, as text and in workbooks."""
