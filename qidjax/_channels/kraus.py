@@ -96,7 +96,7 @@ class AmplitudeDamping(Channel):
         )
         lowering = np.stack([np.eye(levels, k=lost) for lost in range(levels)])
         operators = einsum("kxm,km->kxm", lowering, amplitudes.reshape(levels, levels))
-        return [Operators((Products(length, levels, operators),))]
+        return [Operators((Products(length, levels, operators, is_phase_covariant=True),))]
 
     def _margins(self) -> list[Scalar]:
         return [self.gamma, 1 - self.gamma] if isinstance(self.gamma, jax.Array) else []

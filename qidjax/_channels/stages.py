@@ -314,6 +314,9 @@ class Matrices(_Given):
 class Products(_Given):
     """One of `matrices` on every qudit: a chain that keeps none."""
 
+    # Whether the noise commutes with the phase gates diag(1, e^(i theta), ...), for every value of its parameters.
+    is_phase_covariant: bool = False
+
     @property
     def error_count(self) -> int:
         return self.length
