@@ -36,7 +36,7 @@ class Depolarizing(Channel):
         is_identity = np.eye(levels**2)[0]
         weights = multiply(self.p, np.full(levels**2, 1 / levels**2)) + multiply(1 - self.p, is_identity)
         operators = multiply(safe_sqrt(weights)[:, None, None], _weyl_operators(levels))
-        return [Operators((Products(length, levels, operators),))]
+        return [Operators((Products(length, levels, operators, is_phase_covariant=True),))]
 
     def _margins(self) -> list[Scalar]:
         return [self.p] if isinstance(self.p, jax.Array) else []

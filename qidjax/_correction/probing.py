@@ -15,8 +15,9 @@ from .._codes.representation import Representation
 from .._kernels.fields import Field, Floats
 from .._kernels.gram import kl_residual
 from .._routes import jobs
-from .._routes.probes.network import Network, Path, Probe, WholeCode
+from .._routes.probes.network import Network, Probe, WholeCode, index_of
 from .._routes.route import Product
+from .._runtime.threads import one_blas_thread
 from .overlaps import is_orthogonal
 from .probe_odds import ERROR_PROBABILITY, GaussianProbes, modular_miss_chance, random_field
 from .witness import Finding, witness_of_pair
@@ -82,7 +83,7 @@ def _by_residues(network: Network, whole: WholeCode, tol: float, rng: np.random.
     for probe, overlaps in _evaluated(modular, draw, count):
         weights = _failing_condition(overlaps, _overlaps(modular, probe.field).diagonal(), probe.field)
         if weights is not None:
-            return _confirmed(network, modular.narrowed(probe, weights), tol)
+            return _witnessed(network, modular, probe, weights, tol)
     return Finding(violation=0.0, error_probability=chance**count, is_modular=True)
 
 
@@ -120,7 +121,7 @@ def _by_floats(network: Network, tol: float, rng: np.random.Generator) -> Findin
         rounding = ROUNDING * max(typical_size, float(abs(overlaps).max()))
         if residual > max(rounding, _SUSPICIOUS * tol) and searches < _MOST_SEARCHES:
             searches += 1
-            if finding := _confirmed(network, network.narrowed(probe, _worst_condition(overlaps)), tol):
+            if finding := _witnessed(network, network, probe, _worst_condition(overlaps), tol):
                 return finding
         seen.add(residual + rounding)
         if seen.level() <= tol or (count >= _PROBES_FOR_A_FORECAST and seen.level(_MOST_PROBES) > tol):
@@ -148,20 +149,14 @@ def _worst_condition(overlaps: np.ndarray) -> np.ndarray:
     return weights
 
 
-def _confirmed(network: Network, paths: tuple[Path, Path], tol: float) -> Finding | None:
-    """The two operators' own overlaps, computed directly. They are a witness if they miss by more than `tol`."""
+def _witnessed(network: Network, searched: Network, probe: Probe, weights: np.ndarray, tol: float) -> Finding | None:
+    """Narrow a probe of `searched` to two operators, which are a witness if they miss by more than `tol`."""
     operators = network.operators
-    bra, ket = map(network.vectors_of, paths)
-    (overlaps,) = network.overlaps([Probe(Floats(), bra, ket)])
+    with one_blas_thread():
+        pair = searched.narrowed(probe, weights)
+        overlaps = network.overlaps_of(pair)
     miss = float(abs(kl_residual(overlaps)).max())
     if not miss > tol + ROUNDING * operators.length:
         return None
-    errors = (_index_of(paths[0], operators), _index_of(paths[1], operators))
+    errors = (index_of(pair.bra, operators), index_of(pair.ket, operators))
     return Finding(violation=miss, witness=witness_of_pair(operators, errors, overlaps))
-
-
-def _index_of(path: Path, operators: Operators) -> int:
-    indices = []
-    for stage, errors in zip(operators.stages, path, strict=True):
-        indices.append(stage.index_of([site for site, _ in errors], [symbol for _, symbol in errors]))
-    return operators.index_of(indices)

@@ -5,13 +5,13 @@ The walk along the chain keeps one partial state for each value s of the counter
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 from jaxtyping import Inexact
 
-from .arrays import Array
-from .fields import Field
+from .arrays import Array, matmul
+from .fields import Field, Floats
 
 
 class Link(NamedTuple):
@@ -26,11 +26,6 @@ class Link(NamedTuple):
 Blocks = tuple[tuple[Link, ...], ...]
 # For each link of each block, its matrix on the block's qudits. None keeps them as they are.
 Matrices = Sequence[Sequence[Array | None]]
-
-
-def applied(states: Inexact[Array, "K word"], matrix: Array | None, field: Field, passed: int) -> Array:
-    """The states after one link."""
-    return _through_block({0: states}, [Link(0, 0, passed)], [matrix], field)[0]
 
 
 def _through_block(
@@ -56,7 +51,8 @@ def _through_block(
     return results
 
 
-def _image(states: Inexact[Array, "K word"], matrices: Matrices, field: Field, blocks: Blocks) -> Array:
+def image(states: Inexact[Array, "K word"], matrices: Matrices, field: Field, blocks: Blocks) -> Array:
+    """The states after the blocks, which start and end at the counter 0."""
     partials = {0: states}
     for links, of_block in zip(blocks, matrices, strict=True):
         partials = _through_block(partials, links, of_block, field)
@@ -68,8 +64,8 @@ def overlaps(
 ) -> Inexact[Array, "K K"]:
     """F[i, j] = <i| A(u)^† A(v) |j>, where `bra` holds the matrices of A(u) and `ket` those of A(v)."""
     bra_states, ket_states = field.sides(states)
-    bra_images = _image(bra_states, bra, field, blocks)
-    return field.matmul(bra_images.conj(), _image(ket_states, ket, field, blocks).T)
+    bra_images = image(bra_states, bra, field, blocks)
+    return field.matmul(bra_images.conj(), image(ket_states, ket, field, blocks).T)
 
 
 def overlaps_of_many(
@@ -78,34 +74,59 @@ def overlaps_of_many(
     return jax.vmap(lambda *probe: overlaps(states, *probe, blocks=blocks))(fields, bras, kets)
 
 
+def overlaps_of_pair(
+    states: Inexact[Array, "K word"], bra: Matrices, ket: Matrices, bra_blocks: Blocks, ket_blocks: Blocks
+) -> Inexact[Array, "K K"]:
+    """<i| A^† B |j> for two single operators, each a list of blocks with one link."""
+    return matmul(image(states, bra, Floats(), bra_blocks).conj(), image(states, ket, Floats(), ket_blocks).T)
+
+
 def covectors(states: Array, matrices: Matrices, weights: Inexact[Array, "K K"], field: Field, blocks: Blocks) -> Array:
-    """y[j] = sum_i weights[i, j] conj(A |i>). Its plain product with the other side's images is sum weights * F."""
-    return field.matmul(weights.T, _image(states, matrices, field, blocks).conj())
+    """y[j] = sum_i weights[i, j] conj(A |i>). Its plain product with the other side's images is sum(weights * F)."""
+    return field.matmul(weights.T, image(states, matrices, field, blocks).conj())
 
 
-def link_slopes(
+def slopes_of_next_error(
     states: Inexact[Array, "K word"],
     final: Inexact[Array, "K out"],
-    later_matrices: Matrices,
+    matrices: Matrices,
     field: Field,
-    links: tuple[Link, ...],
-    shapes: tuple[tuple[int, int], ...],
-    later_blocks: Blocks,
-) -> list[Array]:
-    """For each link, the derivative of sum(final * image) in that link's matrix, of the given shape.
+    blocks: Blocks,
+    choices: tuple[tuple[int, ...], ...],
+) -> list[list[Array]]:
+    """The derivatives of sum(final * image) in the matrices of the links that hold the next error.
 
-    `states` stand in front of the links' block. The covectors `final` are walked back to just behind it.
+    `choices` lists those links for each of the first blocks. In all but the last of these, link 0 keeps every qudit.
     """
+    counter = blocks[0][0].source
+    in_front = [states]
+    for links, of_block in zip(blocks[: len(choices) - 1], matrices, strict=False):
+        in_front.append(_through_block({counter: in_front[-1]}, links[:1], of_block[:1], field)[counter])
+
+    slopes: list[list[Array]] = []
     behind = {0: final}
-    for block, matrices in zip(reversed(later_blocks), reversed(later_matrices), strict=True):
-        backwards = [Link(link.target, link.source, link.passed) for link in block]
-        transposed = [None if matrix is None else matrix.T for matrix in matrices]
-        behind = _through_block(behind, backwards, transposed, field)
+    for index in reversed(range(len(blocks))):
+        pairs = list(zip(blocks[index], matrices[index], strict=True))
+        if index < len(choices):
+            slopes.insert(0, _slopes(in_front[index], behind, [pairs[k] for k in choices[index]], field))
+            # The earlier choices all go on with a higher counter.
+            pairs = [pair for pair in pairs if pair[0].source > counter]
+        if index:
+            backwards = [Link(link.target, link.source, link.passed) for link, _ in pairs]
+            behind = _through_block(behind, backwards, [x if x is None else x.T for _, x in pairs], field)
+    return slopes
 
-    def rows(array: Array, link: Link, size: int) -> Array:
-        return array.reshape(len(array) * link.passed, size, -1).swapaxes(0, 1).reshape(size, -1)
 
+def _slopes(states: Array, behind: dict[int, Array], links: Sequence[tuple[Link, Any]], field: Field) -> list[Array]:
+    """For links that start at `states`: slope[x, y] = the sum of behind[..., x, ...] * states[..., y, ...]."""
+    if not links:
+        return []
+
+    def with_block_first(array: Array, size: int) -> Array:
+        return array.reshape(len(array) * links[0][0].passed, size, -1).swapaxes(0, 1).reshape(size, -1)
+
+    columns = {read: with_block_first(states, read).T for read in {matrix.shape[1] for _, matrix in links}}
     return [
-        field.matmul(rows(behind[link.target], link, written), rows(states, link, read).T)
-        for link, (written, read) in zip(links, shapes, strict=True)
+        field.matmul(with_block_first(behind[link.target], len(matrix)), columns[matrix.shape[1]])
+        for link, matrix in links
     ]

@@ -83,7 +83,9 @@ def _step(later: Array, bra_sites: Array, ket_sites: Array, bra: Side, ket: Side
     bra_matrices = _matrices(bra_sites, bra.writing, field).conj()
     ket_matrices = _matrices(ket_sites, ket.writing, field).swapaxes(1, 2)
     terms = field.matmul(field.matmul(bra_matrices, later[bra.writing.target, ket.writing.target]), ket_matrices)
-    found = field.reduced(_summed_by_node(later, bra.writing.source, ket.writing.source, terms))
+    written = (bra.writing.source, ket.writing.source)
+    found = _summed_by_node(later, *written, terms)
+    found = _with_entry(found, written, field.reduced(found[written]))
 
     every = slice(None)
     for k, matrix in enumerate(_matrices(ket_sites, ket.silent, field)):

@@ -11,7 +11,7 @@ from qidjax._codes.code import form_of
 from qidjax._kernels.dicke import symbol_counts
 from qidjax._kernels.fields import Floats
 from qidjax._kernels.gram import gram_of_images, kl_residual
-from qidjax._routes.probes.network import Probe
+from qidjax._routes.probes.network import Probe, index_of
 from qidjax._routes.route import Product
 from qidjax._routes.table import ROUTES
 from tests.helpers import gaussian, random_codewords, random_density, random_kraus
@@ -120,8 +120,9 @@ def check_probe(network, name, operators):
     )
     # Narrowing ends at a pair that can occur, and whose entry is not zero if any is.
     weights = np.array([[1.0, 0.5], [0, -1]])
-    paths = network.narrowed(probe, weights)
-    a, b = (int(coefficients(network.vectors_of(path), operators).argmax()) for path in paths)
+    pair = network.narrowed(probe, weights)
+    a, b = index_of(pair.bra, operators), index_of(pair.ket, operators)
+    np.testing.assert_allclose(network.overlaps_of(pair), gram[a, b], atol=1e-13)
     support = operators.support()
     entries = abs(np.einsum("abij,ij->ab", gram, weights))
     assert support[a] and support[b] and entries[a, b] >= 1e-3 * entries[np.ix_(support, support)].max() - 1e-13

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +14,15 @@ from ..._codes.representation import Representation
 from ..._codes.states import flat_states
 from ..._kernels import dense_probes
 from ..._kernels.arrays import Array
-from ..._kernels.dense_probes import Link
+from ..._kernels.dense_probes import Blocks, Link, Matrices
 from ..._kernels.fields import Field, whole_multiples
-from ..._runtime.placement import Kernel, Placement, place
+from ..._runtime.placement import Kernel, Placement, place, to_host
 from ..route import Cost, Need, Product, Route, expansion_needs
 from .network import (
     SETUP_MULTIPLICATIONS,
     TYPICAL_PROBES,
     Network,
+    Pair,
     Path,
     Probe,
     Vectors,
@@ -51,14 +53,34 @@ class _Branch(NamedTuple):
     log_completions: float
 
     @property
+    def has_errors(self) -> bool:
+        return bool(self.paths.sites.size)
+
+    @property
     def is_identity(self) -> bool:
         _, written, read = self.paths.operators.shape
-        return not self.paths.sites.size and written == read
+        return not self.has_errors and written == read
 
 
 class _Block(NamedTuple):
     stage: int
+    # In order of their source, and then of their number of errors.
     branches: list[_Branch]
+
+
+class _Choice(NamedTuple):
+    """One path through one block."""
+
+    stage: int
+    branch: _Branch
+    path: int
+
+
+def _as_blocks(choices: Sequence[_Choice]) -> tuple[Matrices, Blocks]:
+    """One operator, as the kernels take a chain."""
+    acting = [choice for choice in choices if not choice.branch.is_identity]
+    matrices = [[choice.branch.paths.operators[choice.path]] for choice in acting]
+    return matrices, tuple((Link(0, 0, choice.branch.link.passed),) for choice in acting)
 
 
 def _block_width(stage: Stage) -> int:
@@ -75,7 +97,7 @@ def _blocks_of(index: int, stage: Stage, possible: PossibleErrors) -> list[_Bloc
         branches = []
         for source in sorted(counters):
             passed = stage.out_levels ** (first + source * (stage.writes - 1))
-            for target, paths in _paths_through(stage, possible, range(first, stop), source).items():
+            for target, paths in sorted(_paths_through(stage, possible, range(first, stop), source).items()):
                 # The end of this stage is the start of the next.
                 link = Link(source, target if stop < sites else 0, passed)
                 branches.append(_Branch(link, paths, log_completions(stage, stop, target)))
@@ -143,66 +165,93 @@ class DenseNetwork(Network):
     def in_whole_numbers(self) -> WholeCode | None:
         if not self.placement.fetch(_sample_is_whole, self.amplitudes):
             return None
-        whole, *small = self.placement.run(whole_multiples, self.amplitudes)
-        units, is_whole = self.placement.fetch(_unchanged, small)
-        return WholeCode(whole, norm_bits=-2 * math.log2(units.min())) if is_whole.all() else None
+        whole, units, is_whole = self.placement.run(whole_multiples, self.amplitudes)
+        if not to_host(is_whole).all():
+            return None
+        return WholeCode(whole, norm_bits=-2 * math.log2(to_host(units).min()))
 
-    def narrowed(self, probe: Probe, weights: np.ndarray) -> tuple[Path, Path]:
+    def narrowed(self, probe: Probe, weights: np.ndarray) -> Pair:
+        """First the ket's operator, against the bra's random image, and then the bra's against that operator."""
         field, bra_matrices, ket_matrices = self._inputs(probe)
         bra_states, ket_states = self.placement.run(_sides, self.amplitudes, field)
         final = self.placement.run(dense_probes.covectors, bra_states, bra_matrices, weights, field, blocks=self._links)
-        ket, ket_images = self._best_path(ket_states, final, ket_matrices, field)
+        ket, ket_images = self._best_operator(ket_states, final, ket_matrices, field)
         final = self.placement.run(dense_probes.covectors, ket_images, [], weights.T.conj(), field, blocks=())
-        bra, _ = self._best_path(bra_states, final, bra_matrices, field)
-        return bra, ket
+        bra, _ = self._best_operator(bra_states, final, bra_matrices, field)
+        return Pair(bra=self._path(bra), ket=self._path(ket), steps=(_as_blocks(bra), _as_blocks(ket)))
 
-    def _best_path(self, states: Array, final: Array, matrices: list[Any], field: Field) -> tuple[Path, Array]:
-        """An operator A with a large sum(final * A states), and its images."""
-        path: list[list[tuple[int, int]]] = [[] for _ in self.operators.stages]
-        counter = 0
-        for index, block in enumerate(self._blocks):
-            branches = [branch for branch in block.branches if branch.link.source == counter]
-            slopes = self._slopes(states, final, matrices, field, index, branches)
-            branch, choice = self._best_branch(block.stage, branches, slopes, field)
-            operators, sites, symbols = branch.paths
-            path[block.stage] += zip(sites[choice].tolist(), symbols[choice].tolist(), strict=True)
-            counter = branch.link.target
-            if not branch.is_identity:
-                arguments = states, operators[choice], field
-                states = self.placement.run(dense_probes.applied, *arguments, passed=branch.link.passed)
-        return path, states
+    def overlaps_of(self, pair: Pair) -> np.ndarray:
+        (bra, bra_blocks), (ket, ket_blocks) = pair.steps
+        settings = {"bra_blocks": bra_blocks, "ket_blocks": ket_blocks}
+        return np.asarray(self.placement.fetch(dense_probes.overlaps_of_pair, self.amplitudes, bra, ket, **settings))
+
+    def _path(self, choices: list[_Choice]) -> Path:
+        errors: list[list[tuple[int, int]]] = [[] for _ in self.operators.stages]
+        for stage, branch, path in choices:
+            errors[stage] += zip(branch.paths.sites[path].tolist(), branch.paths.symbols[path].tolist(), strict=True)
+        return errors
+
+    def _best_operator(self, states: Array, final: Array, matrices: Any, field: Field) -> tuple[list[_Choice], Array]:
+        """An operator A with a large sum(final * A states), as a choice for each block; and its images."""
+        chosen: list[_Choice] = []
+        while len(chosen) < len(self._blocks):
+            counter = chosen[-1].branch.link.target if chosen else 0
+            ahead = self._blocks_up_to_an_error(len(chosen), counter)
+            stage = self._blocks[len(chosen)].stage
+            if ahead[-1][-1].has_errors:
+                slopes = self._slopes(states, final, matrices, field, len(chosen), ahead)
+                kept, last = self._best_error(stage, ahead, slopes, field)
+                step = [*(_Choice(stage, branches[0], 0) for branches in ahead[:kept]), last]
+            else:
+                step = [_Choice(stage, branches[0], 0) for branches in ahead]
+            of_step, blocks = _as_blocks(step)
+            states = self.placement.run(dense_probes.image, states, of_step, field, blocks=blocks)
+            chosen += step
+        return chosen, states
+
+    def _blocks_up_to_an_error(self, start: int, counter: int) -> list[list[_Branch]]:
+        """The branches that leave this counter, block by block, for as long as the stage may keep every qudit."""
+        ahead = []
+        for block in self._blocks[start:]:
+            if block.stage != self._blocks[start].stage:
+                break
+            ahead.append([branch for branch in block.branches if branch.link.source == counter])
+            if ahead[-1][0].has_errors:
+                break
+        return ahead
 
     def _slopes(
-        self, states: Array, final: Array, matrices: list[Any], field: Field, index: int, branches: list[_Branch]
-    ) -> list[np.ndarray]:
-        """The walk back is made anew for each block. Keeping it would take a copy of the code for each."""
-        shapes = tuple((1, 1) if branch.is_identity else branch.paths.operators.shape[1:] for branch in branches)
-        if len(branches) == 1 and branches[0].is_identity:
-            return [np.ones(shapes[0])]
-        later_blocks = []
-        later_matrices = []
-        for block, links, of_block in list(zip(self._blocks, self._links, matrices, strict=True))[index + 1 :]:
+        self, states: Array, final: Array, matrices: Any, field: Field, start: int, ahead: list[list[_Branch]]
+    ) -> list[list[np.ndarray]]:
+        counter = ahead[0][0].link.source
+        blocks = []
+        their_matrices = []
+        for block, of_block in zip(self._blocks[start:], matrices[start:], strict=True):
             # Within this stage the counter cannot fall.
-            least = branches[0].link.source if block.stage == self._blocks[index].stage else 0
-            reachable = [k for k, link in enumerate(links) if link.source >= least]
-            later_blocks.append(tuple(links[k] for k in reachable))
-            later_matrices.append([of_block[k] for k in reachable])
-        links = tuple(branch.link for branch in branches)
-        settings = {"links": links, "shapes": shapes, "later_blocks": tuple(later_blocks)}
-        return list(self.placement.fetch(dense_probes.link_slopes, states, final, later_matrices, field, **settings))
+            least = counter if block.stage == self._blocks[start].stage else 0
+            reachable = [k for k, branch in enumerate(block.branches) if branch.link.source >= least]
+            blocks.append(tuple(block.branches[k].link for k in reachable))
+            their_matrices.append([of_block[k] for k in reachable])
+        choices = tuple(tuple(k for k, branch in enumerate(branches) if branch.has_errors) for branches in ahead)
+        kernel = dense_probes.slopes_of_next_error
+        return list(
+            self.placement.fetch(kernel, states, final, their_matrices, field, blocks=tuple(blocks), choices=choices)
+        )
 
-    def _best_branch(
-        self, stage: int, branches: list[_Branch], slopes: list[np.ndarray], field: Field
-    ) -> tuple[_Branch, int]:
+    def _best_error(
+        self, stage: int, ahead: list[list[_Branch]], slopes: list[list[np.ndarray]], field: Field
+    ) -> tuple[int, _Choice]:
+        """How many blocks to keep whole, and the path through the next one."""
         options = []
         values = []
-        for branch, slope in zip(branches, slopes, strict=True):
-            operators, sites, symbols = branch.paths
-            allowed = np.flatnonzero(self.possible[stage].allowed[sites, symbols].all(axis=1))
-            flat = np.ones((1, 1)) if branch.is_identity else operators.reshape(len(operators), -1)
-            values.append(field.matmul(flat[allowed], slope.reshape(-1, 1))[:, 0])
-            options += [(branch, int(choice)) for choice in allowed]
-        log_counts = np.array([branch.log_completions for branch, _ in options])
+        for kept, (branches, of_block) in enumerate(zip(ahead, slopes, strict=True)):
+            erring = [branch for branch in branches if branch.has_errors]
+            for branch, slope in zip(erring, of_block, strict=True):
+                operators, sites, symbols = branch.paths
+                allowed = np.flatnonzero(self.possible[stage].allowed[sites, symbols].all(axis=1))
+                values.append(field.matmul(operators.reshape(len(operators), -1)[allowed], slope.reshape(-1, 1))[:, 0])
+                options += [(kept, _Choice(stage, branch, path)) for path in allowed.tolist()]
+        log_counts = np.array([choice.branch.log_completions for _, choice in options])
         return options[best_option(np.concatenate(values), log_counts)]
 
 
@@ -212,10 +261,6 @@ def _sample_is_whole(states: Array) -> Array:
 
 def _sides(states: Array, field: Field) -> tuple[Array, Array]:
     return field.sides(states)
-
-
-def _unchanged(arrays: Any) -> Any:
-    return arrays
 
 
 def _entries_of_a_walk(dimension: int, stage: Stage) -> int:

@@ -6,14 +6,14 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Inexact, Int
+from jaxtyping import Bool, Inexact
 
 from ..._channels.moves import Error, Node
 from ..._channels.operators import Operators
 from ..._codes.representation import Representation
 from ..._kernels import mps, mps_probes
 from ..._kernels.arrays import Array, namespace
-from ..._kernels.fields import Field, whole_multiples
+from ..._kernels.fields import Field, Floats, whole_multiples
 from ..._kernels.mps_probes import Moves, Side
 from ..._runtime.placement import Kernel, Placement, place, to_host
 from ..mps import with_smaller_bonds
@@ -23,6 +23,7 @@ from .network import (
     SETUP_MULTIPLICATIONS,
     TYPICAL_PROBES,
     Network,
+    Pair,
     Path,
     Probe,
     Vectors,
@@ -83,27 +84,43 @@ class MPSNetwork(Network):
             return None
         return WholeCode(whole, norm_bits=-2 * float(np.log2(first_units.min()) + np.log2(other_units).sum()))
 
-    def narrowed(self, probe: Probe, weights: np.ndarray) -> tuple[Path, Path]:
+    def narrowed(self, probe: Probe, weights: np.ndarray) -> Pair:
+        """From the left, one move at a time, against the probe's environments on the right."""
         graph = self._graph
         field, bra, ket = self._inputs(probe)
         right = self.placement.run(mps_probes.environments, self.amplitudes, field, bra, ket, nodes=graph.width)
         sides = self.placement.run(_sides, self.amplitudes, field)
         left: Array = np.pad(weights, (0, self.amplitudes.shape[2] - self.dimension))
-        paths: list[list[list[tuple[int, int]]]] = [[[] for _ in self.operators.stages] for _ in range(2)]
+        steps = []
         nodes = [graph.start, graph.start]
         while nodes != [graph.end, graph.end]:
             options = self._options(*nodes)
-            lefts, values = self.placement.run(
-                mps_probes.tried_moves, left, *sides, right, field, *self._tried(options)
-            )
+            positions = np.array([bra_choice.target.position for bra_choice, _ in options])
+            arguments = left, *sides, right, field, *self._as_moves(options), positions
+            lefts, values = self.placement.run(mps_probes.tried_moves, *arguments)
             log_counts = np.array([sum(self._log_completions(choice.target) for choice in pair) for pair in options])
             best = best_option(to_host(values), log_counts)
             left = self.placement.run(_entry, lefts, np.array(best))
             nodes = [choice.target for choice in options[best]]
-            for path, choice in zip(paths, options[best], strict=True):
-                for stage, site, symbol in choice.errors:
-                    path[stage].append((site, symbol))
-        return paths[0], paths[1]
+            steps.append(options[best])
+        bra_choices, ket_choices = zip(*steps, strict=True)
+        return Pair(bra=self._path(bra_choices), ket=self._path(ket_choices), steps=self._as_moves(steps))
+
+    def overlaps_of(self, pair: Pair) -> np.ndarray:
+        """The same kernel, with one node at each step and no silent moves."""
+        sides = []
+        for moves in pair.steps:
+            writing = moves._replace(source=np.zeros_like(moves.site), target=np.zeros_like(moves.site))
+            sides.append(Side(writing, silent=Moves(*(array[:, :0] for array in writing))))
+        settings = {"nodes": 1, "dimension": self.dimension}
+        return np.asarray(self.placement.fetch(mps_probes.overlaps, self.amplitudes, Floats(), *sides, **settings))
+
+    def _path(self, choices: Sequence[_Choice]) -> Path:
+        errors: list[list[tuple[int, int]]] = [[] for _ in self.operators.stages]
+        for choice in choices:
+            for stage, site, symbol in choice.errors:
+                errors[stage].append((site, symbol))
+        return errors
 
     def _options(self, bra: Node, ket: Node) -> list[tuple[_Choice, _Choice]]:
         """Both sides write, or one of them deletes while the other waits."""
@@ -138,18 +155,20 @@ class MPSNetwork(Network):
             (writing if move.writes else silent).extend([x for x in found if x.coefficients.any()] or found[:1])
         return writing, silent
 
-    def _tried(self, options: list[tuple[_Choice, _Choice]]) -> tuple[Moves, Moves, Int[np.ndarray, " option"]]:
-        """The options as arrays, on the symbols that both sides of any of them write."""
-        bra, ket = (np.stack([pair[side].coefficients for pair in options]) for side in (0, 1))
-        written = np.flatnonzero((bra.any(axis=2) & ket.any(axis=2)).any(axis=0))
-        written = written if len(written) else np.zeros(1, int)
-        sides = []
-        for side, coefficients in enumerate((bra, ket)):
-            choices = [pair[side] for pair in options]
-            moves = np.array([[PADDING if choice.move is None else choice.move] * len(written) for choice in choices])
-            targets = np.array([[self._graph.number[choice.target]] * len(written) for choice in choices])
-            sides.append(self._graph.as_arrays(moves, coefficients[:, written])._replace(target=targets))
-        return sides[0], sides[1], np.array([pair[0].target.position for pair in options])
+    def _as_moves(self, pairs: list[tuple[_Choice, _Choice]]) -> tuple[Moves, Moves]:
+        """The bra's and the ket's, as arrays (pair, symbol). A pair has only the symbols that both sides write."""
+        bra, ket = (np.stack([pair[side].coefficients for pair in pairs]) for side in (0, 1))
+        is_shared = bra.any(axis=2) & ket.any(axis=2)
+        written = np.argsort(~is_shared, axis=1, kind="stable")[:, : max(is_shared.sum(axis=1).max(), 1)]
+
+        def of_side(choices: list[_Choice], coefficients: np.ndarray) -> Moves:
+            numbers = np.array([[PADDING if choice.move is None else choice.move] for choice in choices])
+            targets = np.array([[self._graph.number[choice.target]] for choice in choices])
+            on_written = np.take_along_axis(coefficients, written[..., None], axis=1)
+            moves = self._graph.as_arrays(np.broadcast_to(numbers, written.shape), on_written)
+            return moves._replace(target=np.broadcast_to(targets, written.shape))
+
+        return of_side([pair[0] for pair in pairs], bra), of_side([pair[1] for pair in pairs], ket)
 
     def _log_completions(self, node: Node) -> float:
         """Each stage is counted by itself, which is near enough to rank the options."""

@@ -52,6 +52,15 @@ class Probe(NamedTuple):
     ket: Vectors
 
 
+class Pair(NamedTuple):
+    """Two single operators."""
+
+    bra: Path
+    ket: Path
+    # The same as the network that found them applies them.
+    steps: Any
+
+
 class WholeCode(NamedTuple):
     """A code scaled to Gaussian integers."""
 
@@ -75,6 +84,13 @@ def _is_a_small_chain(stage: Stage) -> bool:
     if stage.base * stage.out_levels**2 > _LARGEST_SITE_TENSOR or stage.uncertainties() is not None:
         return False
     return stage.possible_errors() is not None
+
+
+def index_of(path: Path, operators: Operators) -> int:
+    indices = []
+    for stage, errors in zip(operators.stages, path, strict=True):
+        indices.append(stage.index_of([site for site, _ in errors], [symbol for _, symbol in errors]))
+    return operators.index_of(indices)
 
 
 def log_completions(stage: Stage, site: int, counter: int) -> float:
@@ -124,14 +140,6 @@ class Network(ABC):
             for stage, possible in zip(self.operators.stages, self.possible, strict=True)
         ]
 
-    def vectors_of(self, path: Path) -> Vectors:
-        """Those for which A(u) is one operator."""
-        vectors = self.vectors(np.zeros)
-        for of_stage, errors in zip(vectors, path, strict=True):
-            for counter, (site, symbol) in enumerate(errors):
-                of_stage[counter, site, symbol] = 1
-        return vectors
-
     @property
     def at_once(self) -> int:
         """How many probes to hand to `overlaps` together."""
@@ -170,12 +178,16 @@ class Network(ABC):
     def _bytes_of_a_probe(self) -> int: ...
 
     @abstractmethod
-    def narrowed(self, probe: Probe, weights: Inexact[np.ndarray, "K K"]) -> tuple[Path, Path]:
+    def narrowed(self, probe: Probe, weights: Inexact[np.ndarray, "K K"]) -> Pair:
         """Two operators that contribute much to sum(weights * F).
 
         The sum is linear in each vector. So the errors can be fixed one after another, each time to the choice whose
         completions are largest, and what remains is not zero.
         """
+
+    @abstractmethod
+    def overlaps_of(self, pair: Pair) -> Inexact[np.ndarray, "K K"]:
+        """<i| A^† B |j>, from the two operators alone and in floating point."""
 
     @abstractmethod
     def in_whole_numbers(self) -> WholeCode | None:
