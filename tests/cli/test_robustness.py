@@ -122,3 +122,26 @@ def test_sparsifying_gets_only_the_time_that_is_left(monkeypatch):
 def test_a_stack_of_flat_vectors_is_not_judged_in_silence():
     with pytest.warns(UserWarning, match="single qudit of 16 levels"):
         qj.verify_batch(qj.load("leung-4").to_dense().codewords.reshape(1, 2, 16), qj.Deletion())
+
+
+LONG_RUNS = """
+import contextlib, resource, qidjax as qj
+resource.setrlimit(resource.RLIMIT_CPU, (int(resource.getrusage(resource.RUSAGE_SELF).ru_utime) + 60,) * 2)
+texts = [
+    "|0> = |00> + @|11>", "|0> = |0@1>", "Title@x\\n|0> = |0>", "a@= 1\\n|0> = a|0>", "A_0 = {|00>,@", "g_1@: XZZX",
+    "word,a@\\n00,0.5\\n11,0.5", "00 0.5\\n11 @0.5?", "[0.5, (@0.5, 0, 0]", '{"codewords": @[["00"]]', "10|01@\\n01|10",
+    "H_X@=\\n1 1\\nH_Z =\\n1 1@", "Statevector([1.+0.j, 0.+0.j]@", "|0> = \\\\sum_{j=0@}^1 |j>",
+]
+for text in texts:
+    with contextlib.suppress(qj.InputError):
+        qj.loads(text.replace("@", " " * 500_000))
+print(qj.loads("|0> = |00> +" + " " * 500_000 + "|11>").length)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
+def test_long_runs_of_spaces_take_linear_time():
+    """A single pattern that took quadratic time on the spaces would need many minutes, far beyond the cap."""
+    run = subprocess.run([sys.executable, "-c", LONG_RUNS], capture_output=True, text=True)
+    assert run.stdout.split() == ["2"], run.stderr

@@ -1,5 +1,6 @@
 """Check matrices in .npz files, HDF5, MATLAB 7.3 and workbooks, with the limits on each."""
 
+import datetime
 import sys
 import zipfile
 
@@ -231,6 +232,14 @@ def test_workbook_limits(book, path, monkeypatch, old, new, cause):
     book.save(path)
     rewrite_sheet(path, old, new)
     with pytest.raises(qj.InputError, match=cause):
+        qj.load(path)
+
+
+def test_a_date_is_no_amplitude(book, path):
+    book.active.append([0.5, 0, 0, datetime.date(2024, 1, 2)])
+    book.active.append([0, 0.5, 0.5, 0])
+    book.save(path)
+    with pytest.raises(qj.InputError, match="date"):
         qj.load(path)
 
 

@@ -38,6 +38,22 @@ def test_each_kind(case):
     np.testing.assert_allclose(projector(code), projector(qj.WordCode(span, case["levels"])), atol=1e-6)
 
 
+TEXTS = [case["file"] for case in EXPECTED if case["file"].endswith((".txt", ".tex", ".mtx")) and "span" in case]
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_titles_fences_quotes_and_encodings_change_nothing(tmp_path, name):
+    lines = (FOLDER / name).read_text("utf-8").splitlines()
+    expected = qj.load(FOLDER / name).codewords
+    for dressed in (
+        ["Our best code", "", *lines, "", "# checked twice"],
+        ["```text", *(f"    {line} " for line in lines), "```"],
+        [f"> {line}".replace(" ", "\xa0").replace("\xa0", " ", 1) for line in lines],
+    ):
+        (tmp_path / name).write_bytes("\r\n".join(dressed).encode("utf-16"))
+        assert qj.load(tmp_path / name).codewords == expected
+
+
 # No reflection, swap of X and Z or change of sign leaves either of these codes as it is.
 WITH_Y = "XYI, ZXZ"
 CSS = "XXXI, ZZII, IZZZ"
@@ -47,6 +63,8 @@ STABILISERS = [
     ("H = [1 1 0 | 0 1 0;\n     0 1 0 | 1 0 1]", WITH_Y),
     ("g_1: (1,1,0|0,1,0)\ng_2: (0,1,0|1,0,1)", WITH_Y),
     ("1.0\t1.0\t0.0\t|\t0.0\t1.0\t0.0\n0.0\t1.0\t0.0\t|\t1.0\t0.0\t1.0", WITH_Y),
+    ('1,1,0,|,0,1,0\n"0","1","0","|","1","0","1"', WITH_Y),
+    ("1;1;0;|;0;1;0\n0;1;0;|;1;0;1", WITH_Y),
     ("| 1 1 0 | 0 1 0 |\n|---|---|\n| 0 1 0 | 1 0 1 |", WITH_Y),
     (
         "Construction of a [[3,1,1]] quantum code:\n[1]:  [[3, 1, 1]] Quantum code over GF(2^2)\n"
@@ -74,6 +92,7 @@ STABILISERS = [
     ('(stim.PauliString("-XY_"), stim.PauliString("+ZXZ"))', "-XYI, ZXZ"),
     ('stabilizers = [\n    stim.PauliString("+XY_"),\n    stim.PauliString("-ZXZ"),\n]', "XYI, -ZXZ"),
     ('[\n "+XY_",\n "+ZXZ"\n]', WITH_Y),
+    ("& 1 & 2 & 3 \\\\ \\hline\nS_1 & X & Y & I \\\\\nS_2 & Z & X & Z", WITH_Y),
     ("MPP X0*Y1 Z0*X1*Z2", WITH_Y),
     (
         "\\begin{table}[h]\n\\centering\n\\begin{tabular}{l|c@{}c@{}c}\n\\toprule\nName & Operator \\\\ \\midrule\n"
@@ -163,9 +182,11 @@ def test_printed_amplitudes(text):
         "[[[0, 0]], [[1, 1]]]",
         "4×2 SparseMatrixCSC{Float64, Int64} with 2 stored entries:\n 1.0  ⋅\n ⋅  ⋅\n ⋅  ⋅\n ⋅  1.0",
         f"{BANNER} pattern general\n2 4 2\n1 1\n2 4",
+        "S_X = {00}\nS_Z = {11}",
+        "Eigenstates of Sz\n1,0,0,0\n0,0,0,1",
         "(1+0j),0,0,(0)\n0,0,0,(1-0j)",
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_whole_numbers_are_told_from_words(text):
     assert qj.loads(text).codewords == [{"00": 1}, {"11": 1}]
@@ -203,6 +224,11 @@ REFUSED = [
     ("|0> = |0^{20}1^{20}> + perm.", "beyond the limit"),
     ("word;a\n00;0,6\n11;(0,8)", "line 3: .*could be 0,8, or the negative number -0,8"),
     ("1\t0\t0\t(1)\n0\t1\t1\t0", "line 1: .*negative"),
+    ("word,a\n00,0.6\n11,0.8-", "line 3: .*minus sign in front"),
+    ("1 1 0\t0 1 0\n0 1 0\t1 0 1", "line 1: .*check matrix"),
+    ("Hx = 1110\nHz = 1100 0111", "line 2: .*one row or several"),
+    ("& 3 & 2 & 1 \\\\\nS_1 & X & Y & I", "by themselves"),
+    ("0.6,0,0,n/a\n0,0.6,0.8,0", "line 1 could be a header, or amplitudes with 'n/a'"),
     ("110|010\n010|10", "line 2: there are 2 bits here, and 3 on line 1"),
     ("110|010\n010 101", "line 2: cannot read .* as a row"),
     ("110|010\n010|101\nZZZ", "line 3: cannot read"),

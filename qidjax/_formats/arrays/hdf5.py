@@ -59,6 +59,8 @@ class File:
 
     def referred_to(self, dataset: Any) -> list[Any]:
         """The items that a dataset of references points to."""
+        if self._h5py.check_ref_dtype(dataset.dtype) is None:
+            raise InputError(f"it is damaged: the cells of {shorten(dataset.name)} are no references")
         self._count_items(dataset.size)
         return [self.root[reference] for reference in self._read(dataset).reshape(-1)]
 

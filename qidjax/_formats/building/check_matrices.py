@@ -68,7 +68,9 @@ def css_code_among(arrays: Mapping[str, np.ndarray]) -> Code | None:
     matrices = []
     remarks = []
     for name, array in arrays.items():
-        if (letter := css_letter(name)) is None:
+        letter = css_letter(name)
+        # A single number with such a name is a parameter.
+        if letter is None or array.size == 1:
             remarks.append(f"the variable {shorten(name)} is passed over")
             continue
         if array.ndim not in (1, 2) or array.dtype.kind not in "biuf":

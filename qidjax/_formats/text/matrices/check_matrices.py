@@ -15,11 +15,14 @@ _NUMBERS = r"\d[\d., ]*+"
 # A name, such as "H =" or "g_1 |", and opening brackets or a ruled line may stand in front.
 _BARRED_ROW = re.compile(
     r"(?:[A-Za-z][\w{}]{0,20}+ *+[=:|]?)?[\[(|⎡⎢⎣⎛⎜⎝ ]*+"
-    rf"(?P<x>{_NUMBERS})\|\|? *+(?P<z>{_NUMBERS})(?P<rest>\| *+[-+\d][\d ]*+)?[\])|⎤⎥⎦⎞⎟⎠,. ]*+"
+    rf"(?P<x>{_NUMBERS})\|\|?[, ]*+(?P<z>{_NUMBERS})(?P<rest>\| *+[-+\d][\d ]*+)?[\])|⎤⎥⎦⎞⎟⎠,. ]*+"
 )
-# The name may also be all that its line holds.
-_CSS_HEADING = re.compile(rf"(?m)(?<![\w\\])(?P<name>{CSS_NAME})[ \t\"]*+(?:[=:]|$)")
-_MATRIX_START = re.compile(r'[\s\[({⎡⎛"]*+\d')
+# A name before = or a colon, or on a line of its own.
+_CSS_HEADING = re.compile(
+    rf"(?m)(?:^ *+(?={CSS_NAME} *+$)|(?<![\w\\])(?={CSS_NAME} *+[=:]))(?P<name>{CSS_NAME}) *+[=:]?"
+)
+# Opening brackets and a bit. In single braces, or with a comma after several digits, it would be a word of a set.
+_MATRIX_START = re.compile(r"[\s\[(⎡⎛]*+(?:\{\s*+\{\s*+)?(?![01]{2,}+,)[01]++(?!\d|\.0*+[1-9])")
 _KET_OR_JSON = re.compile(r'[>⟩]|\\rangle|\\ket|Ket|"codewords"')
 # What may be a damaged row or a generator, and so is never passed over as prose.
 _PART_OF_A_CODE = re.compile(r"\d *+\||\| *+[-+]?\d|(?:\b[01]\b[\s,]*+){3}|\b[01]{3,}\b|\b[IXYZ_]{3,}\b")
@@ -97,7 +100,7 @@ def _matrix(body: str, first_line: int) -> tuple[list[Row], list[tuple[int, str]
     rows = []
     prose = []
     for line, text in numbered_rows(body, first_line):
-        numbers = re.sub(r"[\[\](){}⎡⎢⎣⎛⎜⎝⎤⎥⎦⎞⎟⎠,\"]", " ", text).strip(" .")
+        numbers = re.sub(r"[\[\](){}⎡⎢⎣⎛⎜⎝⎤⎥⎦⎞⎟⎠,]", " ", text).strip(" .")
         if re.fullmatch(r"\d[-+e\d. ]*+", numbers):
             rows.append(_row(numbers, line))
         elif numbers:
@@ -114,6 +117,11 @@ def _row(text: str, line: int) -> Row:
     text = re.sub(r"(?<=\d)\.0*+(?:e[-+]0++)?(?![\de])", " ", text)
     if not re.fullmatch(r"[01, ]*+", text.rstrip(". ")):
         raise InputError(f"line {line}: a check matrix is read for qubits only, so each entry must be 0 or 1")
+    runs = re.findall("[01]+", text)
+    if len(runs) > 1 and max(map(len, runs)) > 1:
+        raise InputError(
+            f"line {line}: these bits could be one row or several; separate all the bits of a row, or none"
+        )
     return Row(np.array([digit == "1" for digit in text if digit in "01"]), f"line {line}")
 
 

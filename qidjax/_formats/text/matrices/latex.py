@@ -16,7 +16,9 @@ def plain_rows(text: str) -> str:
     text = without_comments(text)
     if "\\" in text:
         text = _ARRAY.sub(_with_bars, _BAR.sub("|", text))
-    return plain(text).replace("\t", " ")
+    # A spreadsheet may quote each cell, and separate the cells and the bar by semicolons.
+    text = plain(text).replace("\t", " ").replace('"', " ")
+    return text.replace(";", ",") if re.search(r"; *+\| *+;", text) else text
 
 
 def _with_bars(array: re.Match[str]) -> str:

@@ -16,10 +16,11 @@ from ...building.check_matrices import Row, code_from_halves, require_no_check_m
 from ...building.flat import code_on_inferred_qudits, require_not_square
 from ...building.generators import require_readable_size
 from ..decimals import is_decimal, printed_number
+from ..printed.dialects import with_plain_characters
 
-_BANNER = re.compile(r"(?im)^[ \t]*+%%? ?MatrixMarket\b(.*)")
+_BANNER = re.compile(r"(?im)^ *+%%? ?MatrixMarket\b(.*)")
 # QDistRnd's mark of a matrix over a finite field.
-_FIELD = re.compile(r"(?im)^[ \t]*+%++[ \t]*+Field:?[ \t]*+(GF\S*+)")
+_FIELD = re.compile(r"(?im)^ *+%++ *+Field:? *+(GF\S*+)")
 # How many numbers make up a value of each type.
 _NUMBERS_PER_VALUE = {"pattern": 0, "integer": 1, "real": 1, "double": 1, "complex": 2}
 
@@ -38,10 +39,11 @@ class _Matrix(NamedTuple):
 
 
 def has_banner(text: str) -> bool:
-    return bool(_BANNER.search(text))
+    return bool(_BANNER.search(with_plain_characters(text)))
 
 
 def code_from_matrix_market(text: str, levels: int | None) -> Code:
+    text = with_plain_characters(text)
     matrix = _read_matrix(text)
     field = _FIELD.search(text)
     if field is None:
@@ -63,7 +65,7 @@ def _read_matrix(text: str) -> _Matrix:
     layout, value_type = _layout_and_type(banner)
     lines = []
     for number, line in enumerate(below.split("\n"), above.count("\n") + 1):
-        numbers = line.replace("\x1a", "").replace("−", "-").split()
+        numbers = line.split()
         if numbers and not numbers[0].startswith(("%", "#", "```")):
             lines.append(_Line(f"line {number}", numbers))
     if not lines:

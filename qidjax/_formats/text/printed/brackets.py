@@ -135,7 +135,7 @@ def term_of(entry: Piece) -> Term:
     text = " ".join(entry.text.split())
     if re.fullmatch(r"0\d+\.?", text):
         raise InputError(f"{entry.where}: {shorten(text)} looks like a word among amplitudes")
-    if re.fullmatch(r"\([\d, ]*,[\d, ]*\)", text):
+    if re.fullmatch(r"\([\d ]*+,[\d, ]*+\)", text):
         raise InputError(f"{entry.where}: {shorten(text)} could be a word, a complex number or a decimal")
     return Term(None, printed_number(text, entry.where), entry.where)
 

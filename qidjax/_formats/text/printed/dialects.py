@@ -19,6 +19,10 @@ _LATEX_MATRIX = re.compile(
 )
 
 
+def with_plain_characters(text: str) -> str:
+    return text.translate(str.maketrans({"−": "-", "\xa0": " ", "\t": " ", "\x1a": " ", "…": "...", "⋮": "..."}))
+
+
 def without_comments(text: str) -> str:
     return _COMMENT.sub("", text)
 
@@ -31,8 +35,7 @@ def names_an_array(text: str) -> bool:
 
 def plain_lists(text: str) -> str:
     """The text without comments, prompts and names of types, and with numbers as typed text has them."""
-    text = _PROMPT.sub("", without_comments(text))
-    text = text.translate(str.maketrans({"−": "-", "\xa0": " ", "\t": " ", "\x1a": " ", "…": "...", "⋮": "..."}))
+    text = _PROMPT.sub("", without_comments(with_plain_characters(text)))
     return _from_mathematica(_from_julia(_from_python(_from_latex(text))))
 
 

@@ -15,12 +15,12 @@ _HEADING = re.compile(
 
 
 def is_display(text: str) -> bool:
-    return bool(_HEADING.search(text))
+    return bool(_HEADING.search(dialects.with_plain_characters(text)))
 
 
 def code_from_display(text: str, levels: int | None) -> Code:
     """Each display is put in brackets, and read as a printed list."""
-    above, *displays = _HEADING.split(text)
+    above, *displays = _HEADING.split(dialects.with_plain_characters(text))
     line = above.count("\n") + 1
     listed = [above]
     for count, body in zip(displays[::2], displays[1::2], strict=True):

@@ -148,6 +148,12 @@ def _term(cell: Cell) -> Term:
     where = f"line {cell.line}"
     if is_padded(cell):
         raise InputError(f"{where}: {shorten(cell.text)} looks like a word among amplitudes; words need one column")
+    if re.fullmatch(r"[01](?: +[01])+", cell.text):
+        raise InputError(
+            f"{where}: {shorten(cell.text, 40)} looks like half a row of a check matrix; put a | between the halves"
+        )
+    if re.fullmatch(r"[\d.,]+-", cell.text):
+        raise InputError(f"{where}: if {shorten(cell.text, 40)} is a negative number, write its minus sign in front")
     number = printed_number(cell.text, where)
     if number.value and (bracketed := _IN_ACCOUNTING_BRACKETS.fullmatch(cell.text)):
         raise InputError(

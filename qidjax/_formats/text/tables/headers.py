@@ -81,8 +81,22 @@ def starts_with_header(rows: list[Row]) -> bool:
         return True
     if _starts_with_column_numbers(rows):
         return True
-    names_rows = all(is_name(row[0]) for row in rows)
-    return any(map(is_name, first[1:])) or (is_name(first[0]) and not names_rows)
+    if any(map(is_name, first[1:])):
+        _require_no_amplitudes(first)
+        return True
+    # A name in the corner is a row's label if the other rows have one too.
+    return is_name(first[0]) and not all(is_name(row[0]) for row in rows)
+
+
+def _require_no_amplitudes(header: Row) -> None:
+    """A header may number its columns, but with whole numbers only."""
+    numbers = [cell.text for cell in header if re.fullmatch(r"[-+]?\d[-+\d.,eE]*+", cell.text)]
+    if any(not number.isdecimal() for number in numbers):
+        name = next(filter(is_name, header[1:]))
+        raise InputError(
+            f"line {name.line} could be a header, or amplitudes with {shorten(name.text, 40)} among them; "
+            "give a header a name for each column"
+        )
 
 
 def _starts_with_column_numbers(rows: list[Row]) -> bool:

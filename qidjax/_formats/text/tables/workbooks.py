@@ -5,13 +5,14 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from typing import Any, BinaryIO
+from dataclasses import dataclass
+from typing import IO, Any, BinaryIO
 from xml.parsers import expat
 
 from ...._errors import InputError, TooLargeError, import_extra, shorten
 from ...._runtime.memory import format_bytes
 from ...building.check_matrices import css_letter
-from ...storage.files import about
+from ...storage.files import MAX_TEXT_CHARACTERS, about
 from .cells import is_table
 
 # XML takes about four times the room of the same table as text, which may be 16 MiB.
@@ -77,7 +78,7 @@ def _require_plain_and_small(stream: BinaryIO) -> None:
                 _require_plain_xml(part)
 
 
-def _require_plain_xml(part: Any) -> None:
+def _require_plain_xml(part: IO[bytes]) -> None:
     """Refuse deep nesting, and a document type, whose entities could expand without end."""
     depth = 0
 
@@ -104,7 +105,7 @@ def _require_plain_xml(part: Any) -> None:
 
 
 def _texts(results: Any, formulas: Any) -> Iterator[tuple[str, str]]:
-    cells = 0
+    size = _Size()
     for sheet, sheet_of_formulas in zip(results.worksheets, formulas.worksheets, strict=True):
         # The size that a sheet states may be wrong, and would cut it short or pad it.
         sheet.reset_dimensions()
@@ -112,18 +113,38 @@ def _texts(results: Any, formulas: Any) -> Iterator[tuple[str, str]]:
         rows = []
         with about(f"sheet {shorten(sheet.title)}"):
             for row, row_of_formulas in zip(sheet.rows, sheet_of_formulas.rows, strict=True):
-                cells += len(row) + 1
-                _require_few_cells(cells)
+                # One long text may be shared by many cells.
+                size.add(cells=len(row) + 1, characters=sum(len(str(cell.value or "")) for cell in row))
+                _require_no_date_among_numbers(row)
                 rows.append([_shown(cell, formula) for cell, formula in zip(row, row_of_formulas, strict=True)])
             width = max(map(len, rows), default=0)
-            _require_few_cells(width * sum(map(any, rows)))
+            size.add(cells=sum(width - len(row) for row in rows if any(row)), characters=0)
         lines = ["\t".join(row + [""] * (width - len(row))) if any(row) else "" for row in rows]
         yield sheet.title, "\n".join(lines)
 
 
-def _require_few_cells(count: int) -> None:
-    if count > _MAX_CELLS:
-        raise TooLargeError(f"it spans more than the limit of {_MAX_CELLS:,} cells; large codes belong in .npz files")
+@dataclass
+class _Size:
+    """What has been read of a workbook."""
+
+    cells: int = 0
+    characters: int = 0
+
+    def add(self, cells: int, characters: int) -> None:
+        self.cells += cells
+        self.characters += characters
+        if self.cells > _MAX_CELLS or self.characters > MAX_TEXT_CHARACTERS:
+            raise TooLargeError(
+                f"it is beyond the limit of {_MAX_CELLS:,} cells or {format_bytes(MAX_TEXT_CHARACTERS)} of text; "
+                "large codes belong in .npz files"
+            )
+
+
+def _require_no_date_among_numbers(row: Any) -> None:
+    """Spreadsheet programs turn a fraction such as 1/2 into a date."""
+    dates = [cell for cell in row if cell.data_type == "d"]
+    if dates and any(cell.data_type == "n" and cell.value is not None for cell in row):
+        raise InputError(f"the cell {dates[0].coordinate} holds a date; write a fraction as =1/2")
 
 
 def _shown(cell: Any, formula: Any) -> str:
@@ -137,6 +158,9 @@ def _shown(cell: Any, formula: Any) -> str:
         return ""
     if cell.data_type == "e":
         raise InputError(f"the cell {cell.coordinate} holds the error {shorten(cell.value)}")
+    if cell.data_type == "d":
+        # Its digits alone could pass for a formula.
+        return f"the date {cell.value}"
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format):
         # A word that is stored as a number, and shown with its leading zeros.
         return str(cell.value).zfill(len(cell.number_format))

@@ -25,8 +25,6 @@ from .titles import check_titles, remarks_on_titles, split_titles
 
 _HEADER = re.compile(r"(?m)^[ \t]*+[#%] qidjax: (\{.*\})[ \t]*+$")
 _STATED_LENGTH = re.compile(r"(?m)^ *+(?:n|length) *+[=:] *+([0-9]{1,4}) *+$")
-# The brackets of a list of generators, and its name, may have lines to themselves.
-_LONE_BRACKET = re.compile(r"(?m)^ *+(?:(?:\w++ *+= *+)?\[|\]) *+$")
 # Sums of kets in one pair of square brackets, as Python prints a list of SymPy's expressions.
 _LIST_OF_STATES = re.compile(r"(\s*+)\[([^\[\]=]*+)\]\s*+")
 
@@ -97,10 +95,17 @@ def _generators_and_statements(body: str) -> tuple[list[TypedGenerator], list[St
         found = generators_on(with_length, number)
         generators += found or []
         other_lines.append("" if found else line)
-    rest = "\n".join(other_lines)
     if generators:
-        rest = _LONE_BRACKET.sub("", rest)
-    return generators, split_statements(rest)
+        other_lines = ["" if _only_frames_generators(line) else line for line in other_lines]
+    return generators, split_statements("\n".join(other_lines))
+
+
+def _only_frames_generators(line: str) -> bool:
+    """Whether the line is a bracket of their list, perhaps with its name, or a table's header of qubit numbers."""
+    cells = line.split()
+    numbers = [str(number) for number in range(len(cells) + 1)]
+    is_header = len(cells) > 1 and cells in (numbers[:-1], numbers[1:])
+    return is_header or bool(re.fullmatch(r"(?:\w++ *+= *+)?\[|\]", line.strip()))
 
 
 def _settings(document: dict[str, Any], statements: list[Statement], levels: int | None) -> Settings:
