@@ -30,7 +30,11 @@ from .mixed import as_candidate, mixed_verdicts
 from .verdicts import BatchVerdict
 from .words import word_verdicts
 
+# The most codes of an iterable that are held at once.
 _WINDOW = 4096
+# For each entry of a code's images and Gram matrix: what its decoder keeps, and what building it takes meanwhile.
+_DECODER_BYTES = 20
+_BUILDING_BYTES = 96
 
 
 def verify_batch(
@@ -44,7 +48,8 @@ def verify_batch(
     """`verify` for many codes.
 
     Args:
-        codes: an array of shape (B, K, l, ..., l), or any iterable of codes and arrays.
+        codes: an array of shape (B, K, l, ..., l), or any iterable of codes and arrays. A stack may be large, so it is
+            read where it lies and must not change during the call. An iterable may hand out one buffer many times.
         channel: any channel.
         tol: the largest violation that passes, where the verdict is not exact.
         memory_budget: the most bytes that a chunk takes on each device.
@@ -61,7 +66,8 @@ def verify_batch(
         if codes.dtype.kind not in "biufc":
             raise InputError(f"codes must be an array of numbers, got dtype {codes.dtype}")
         _check_stack_shape(codes.shape)
-        if codes.ndim == 3 and job.channel._edits_qudits and smallest_levels(codes.shape[2]) < codes.shape[2]:
+        may_be_flat = codes.ndim == 3 and smallest_levels(codes.shape[2]) < codes.shape[2]
+        if may_be_flat and job.channel._edits_qudits:
             message = f"each code is taken as a single qudit of {codes.shape[2]} levels"
             warnings.warn(f"{message}; for several qudits, reshape the stack to (B, K, l, ..., l)", stacklevel=2)
         return _shared_out(codes, partial(dense_verdicts, job=job))
@@ -83,8 +89,8 @@ def verify_word_batch(
 
     Args:
         words: integer symbols of shape (B, K, M, n); int8 is fastest. A set with fewer than M words fills the rest with
-            words of -1.
-        channel: deletions or insertions.
+            words of -1. The array is read where it lies, and must not change during the call.
+        channel: any channel. Deletions, insertions, bursts, erasures and substitutions are decided exactly, and fast.
         levels: l; by default the largest symbol plus one.
         tol: for a channel under which the verdict is not exact.
         memory_budget: the most bytes that a chunk takes on each device.
@@ -95,7 +101,9 @@ def verify_word_batch(
         array([False])
     """
     job = _job(channel, tol, memory_budget)
-    require_concrete("verify_word_batch", [] if isinstance(words, list) else words)
+    # Searching nested lists for tracers would take longer than the verdicts.
+    if not isinstance(words, list):
+        require_concrete("verify_word_batch", words)
     try:
         stack = words if isinstance(words, jax.Array) else np.asarray(words)
     except ValueError:
@@ -130,7 +138,8 @@ def recovery_batch(
         >>> qj.recovery_batch([qj.load("hagiwara-nakayama-4")] * 3, qj.Deletion()).rank
         array([2, 2, 2])
     """
-    channel, budget = as_channel(channel), whole_number(memory_budget, "memory_budget", 1)
+    channel = as_channel(channel)
+    budget = whole_number(memory_budget, "memory_budget", 1)
     if not isinstance(codes, np.ndarray | jax.Array) and isinstance(codes, Iterable):
         codes = [form_of(as_candidate(code)).tensor() for code in codes]
     stack = as_array(codes, "codes")
@@ -139,35 +148,45 @@ def recovery_batch(
     side = operators.count * stack.shape[1]
     entries = operators.image_entries(stack.shape[1]) + side**2
     placement = place(stack, channel, work=len(stack) * entries * side).compiled()
-    chunk = min(max(budget // (96 * entries), 1), max(len(stack), 1))
+    chunk = min(max(budget // (_BUILDING_BYTES * entries), 1), max(len(stack), 1))
     if not is_traced(stack, channel):
-        size = (20 * len(stack) + 96 * chunk) * entries
+        size = (_DECODER_BYTES * len(stack) + _BUILDING_BYTES * chunk) * entries
         placement.require_memory(size, f"{len(stack):,} decoders", "take fewer codes at a time")
         _require_correctable(stack, _job(channel, tol, budget))
         stack = with_automatic_axes(stack)
     basis, *plan = placement.run(stacked_recovery, stack, channel, chunk=chunk)
-    return Recovery(Plan(*to_host(plan)), basis, "kl", stack.shape[2], operators.out_length)
+    return Recovery(Plan(*to_host(plan)), basis, "kl", operators.out_levels, operators.out_length)
 
 
 def stacked_recovery(stack: Array, channel: Channel, chunk: int) -> list[Array]:
-    """The leaves of the decoders."""
-    return list(jax.tree.leaves(jax.lax.map(lambda own: recovery(DenseCode(own), channel), stack, batch_size=chunk)))
+    """The leaves of the decoders, each with a batch axis: the basis, and then the fields of the plan."""
+    decoders = jax.lax.map(lambda codewords: recovery(DenseCode(codewords), channel), stack, batch_size=chunk)
+    return list(jax.tree.leaves(decoders))
 
 
 def _require_correctable(stack: Array, job: Job) -> None:
-    for row in np.flatnonzero(~dense_verdicts(stack, job).correctable).tolist():
-        try:
-            raise NotCorrectableError(verify(DenseCode(row_of(stack, row)), job.channel, tol=job.tol))
-        except ValueError as error:
-            error.add_note(f"This is code {row} of the batch.")
-            raise
+    """Raise what `recovery` would for the first code that is malformed or does not pass."""
+    failing = np.flatnonzero(~dense_verdicts(stack, job).correctable)
+    if not len(failing):
+        return
+    row = int(failing[0])
+    try:
+        raise NotCorrectableError(verify(DenseCode(row_of(stack, row)), job.channel, tol=job.tol))
+    except (InputError, NotCorrectableError) as error:
+        error.add_note(f"This is code {row} of the batch.")
+        raise
 
 
 def _job(channel: Channel, tol: float, budget: int, screen: bool = False) -> Job:
     require_concrete("a batch", channel)
     if not isinstance(screen, bool | np.bool_):
         raise InputError(f"screen must be True or False, got {shorten(screen)}")
-    return Job(as_channel(channel), as_tolerance(tol), whole_number(budget, "memory_budget", 1), bool(screen))
+    return Job(
+        channel=as_channel(channel),
+        tol=as_tolerance(tol),
+        budget=whole_number(budget, "memory_budget", 1),
+        screen=bool(screen),
+    )
 
 
 def _check_stack_shape(shape: tuple[int, ...]) -> None:
@@ -176,8 +195,10 @@ def _check_stack_shape(shape: tuple[int, ...]) -> None:
 
 
 def _windows(items: Iterator[Any], budget: int) -> Iterator[list[Any]]:
+    """The items in lists that take about half the budget at most. The other half is for their stack."""
     while True:
-        window, held = [], 0
+        window = []
+        held = 0
         for item in itertools.islice(items, _WINDOW):
             # A generator may hand out one buffer again and again.
             window.append(item.copy() if isinstance(item, np.ndarray) else item)
@@ -190,6 +211,7 @@ def _windows(items: Iterator[Any], budget: int) -> Iterator[list[Any]]:
 
 
 def _shared_out(items: Any, decide: Callable[[Any], BatchVerdict]) -> BatchVerdict:
+    """`decide(items)`, with each process deciding its share of them."""
     if processes.count() == 1:
         return decide(items)
     if len(set(processes.gather(str(len(items)).encode()))) > 1:
@@ -197,5 +219,5 @@ def _shared_out(items: Any, decide: Callable[[Any], BatchVerdict]) -> BatchVerdi
     with processes.failing_together():
         with double_precision():
             share = items[processes.own_share(len(items))]
-        own = decide(share)
-    return own._gathered()
+        verdicts = decide(share)
+    return verdicts._gathered()

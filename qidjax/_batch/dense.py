@@ -1,168 +1,155 @@
 """Verdicts for a stack of dense codes, in this process.
 
-A kernel settles the clear cases. Whatever is malformed, or within rounding of the tolerance, goes to `verify` itself,
-so that the two never disagree.
+A kernel settles the clear cases. Whatever is malformed, or too near the tolerance for the kernel to tell, goes to
+`verify` itself, so that the two never disagree.
 """
 
-import math
-from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Inexact
+from jaxtyping import Bool, Float, Inexact, Int
 
 from .._channels.channel import ChannelKey, operators_of
 from .._channels.operators import Operators
 from .._codes.code import form_of
 from .._codes.dense import DenseCode
 from .._codes.states import UNBLOCKED_ENTRIES
-from .._correction.overlaps import overlap_tolerance
-from .._correction.theorem import is_unrestricted
-from .._kernels import batched, screen
+from .._kernels import batched
 from .._kernels.arrays import Array, namespace
 from .._kernels.edits import deletion_table
 from .._kernels.gram import kl_residual
-from .._runtime.chunks import ChunkedKernel, Columns, Rows, map_on_host, row_of, stays_on_host
-from .._runtime.precision import double_type
+from .._runtime.chunks import Rows, row_of
 from .._runtime.threads import cores
 from .job import Job
+from .kernel import ROUNDING, Kernel, Shape, is_clearly_orthonormal
+from .screen import screened, screens
 from .verdicts import BatchVerdict
 
-_ROUNDING = 1e-13
 # From this many entries of its images, one code keeps a device busy by itself.
 _MOST_ON_A_DEVICE = 2**22
-
-
-class Shape(NamedTuple):
-    dimension: int
-    length: int
-    levels: int
-
-
-class Kernel(NamedTuple):
-    """`work` is the multiplications for one code."""
-
-    function: Callable[[Array], tuple[Array, ...]]
-    on_devices: ChunkedKernel
-    work: int
-
-    @classmethod
-    def of(cls, function: Callable[..., tuple[Array, ...]], shape: Shape, item_bytes: int, work: int) -> "Kernel":
-        def on_tensors(codes: Array) -> tuple[Array, ...]:
-            return function(codes.reshape(len(codes), shape.dimension, -1))
-
-        return cls(on_tensors, ChunkedKernel([on_tensors], item_bytes), work)
-
-    def __call__(self, stack: Array, rows: Rows, job: Job, on_host: bool) -> Columns:
-        dtype = double_type(stack.dtype)
-        if on_host:
-            return map_on_host(self.function, stack, rows, dtype, self.on_devices.item_bytes, job.budget)  # type: ignore[arg-type]
-        return self.on_devices(stack, rows, dtype, job.budget)
+# An entry of the images or of the Gram matrix: a complex double, and one real plane of it.
+_BYTES_OF_AN_ENTRY = 24
+_screens = screens
 
 
 def dense_verdicts(stack: Inexact[Array, " B K *word"], job: Job) -> BatchVerdict:
-    shape, result = Shape(stack.shape[1], stack.ndim - 2, stack.shape[2]), BatchVerdict._blank(len(stack))
+    shape = Shape(dimension=stack.shape[1], length=stack.ndim - 2, levels=stack.shape[2])
+    result = BatchVerdict._blank(len(stack))
     kernel, entries = full_kernel(job.key, shape)
-    rows = _screened(stack, shape, job, result) if job.screen else np.arange(len(stack))
-    on_host = stays_on_host(stack, len(rows) * kernel.work)
+    rows = screened(stack, shape, job, result) if job.screen else np.arange(len(stack))
+    on_host = kernel.runs_on_host(stack, rows)
     if len(rows) and entries <= (UNBLOCKED_ENTRIES if on_host else _MOST_ON_A_DEVICE):
-        violations, defects = kernel(stack, rows, job, on_host)
-        failing = violations > job.tol
-        # As in `verify`, the first output length that fails gives the violation.
-        first = violations[np.arange(len(rows)), failing.argmax(axis=1)]
-        result.correctable[rows] = ~failing.any(axis=1)
-        result.violation[rows] = np.where(failing.any(axis=1), first, violations.max(axis=1))
-        rows = rows[~((abs(violations - job.tol) > _ROUNDING).all(axis=1) & _is_orthonormal(defects, job))]
-    # Past the kernel's sizes, a code is at first too small to keep more than one core busy.
-    is_shared = on_host and UNBLOCKED_ENTRIES < entries <= _MOST_ON_A_DEVICE
-    workers = max(min(cores(), job.budget // (24 * entries)), 1) if is_shared else 1
+        rows = _settle_clear_cases(kernel, stack, rows, job, result)
+    workers = 1
+    if on_host and UNBLOCKED_ENTRIES < entries <= _MOST_ON_A_DEVICE:
+        # Such a code is too large for the kernel, and too small to keep more than one core busy.
+        workers = max(min(cores(), job.budget // (_BYTES_OF_AN_ENTRY * entries)), 1)
     return result._decide_singly(rows, lambda row: job.verdict(form_of(DenseCode(row_of(stack, row)))), workers)
 
 
-def _is_orthonormal(defects: np.ndarray, job: Job) -> np.ndarray:
-    return np.asarray(defects < overlap_tolerance(job.tol) - _ROUNDING / 2)
+def _settle_clear_cases(kernel: Kernel, stack: Array, rows: Rows, job: Job, result: BatchVerdict) -> Rows:
+    """Put the kernel's verdicts in `result`, and give the rows that `verify` must decide."""
+    violations, defects = kernel(stack, rows, job)
+    is_failing = violations > job.tol
+    fails = is_failing.any(axis=1)
+    # As in `verify`, the first output length that fails gives the violation.
+    of_first_failure = violations[np.arange(len(rows)), is_failing.argmax(axis=1)]
+    result.correctable[rows] = ~fails
+    result.violation[rows] = np.where(fails, of_first_failure, violations.max(axis=1))
+    is_clear = abs(violations - job.tol) > ROUNDING
+    return rows[~(is_clear.all(axis=1) & is_clearly_orthonormal(defects, job))]
+
+
+class _Method(NamedTuple):
+    """How the kernel finds the violation for one output length."""
+
+    operators: Operators
+    # The operators whose images are multiplied: the same ones, or deletions whose Gram tensor holds theirs.
+    source: Operators
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether the images are a gather, which the packed kernel takes."""
+        edits = self.source.edits
+        return len(edits) == 1 and edits[0].deletes and edits[0].t > 0
+
+
+def _method_for(operators: Operators) -> _Method:
+    source = operators.gram_source()
+    if source is not None:
+        (edit,) = operators.edits
+        if edit.t and edit.is_unrestricted and edit.keeps_standard_basis:
+            return _Method(operators, source)
+    return _Method(operators, operators)
 
 
 @lru_cache(maxsize=32)
 def full_kernel(key: ChannelKey, shape: Shape) -> tuple[Kernel, int]:
     """The kernel, and how many numbers it holds for one code."""
-    groups = operators_of(key.channel, shape.length, shape.levels)[: None if shape.dimension > 1 else 1]
-    if inserts := _as_deletion(groups):
-        groups = [Operators.deletions(shape.length, shape.levels)]
-    sides = [operators.count * shape.dimension for operators in groups]
-    images = [operators.image_entries(shape.dimension) for operators in groups]
-    entries = sum(images) + sum(side**2 for side in sides)
-    function = partial(dense_violations, groups=groups, inserts=inserts)
-    return Kernel.of(function, shape, 24 * entries, sum(map(math.prod, zip(sides, images, strict=True)))), entries
-
-
-def _as_deletion(groups: list[Operators]) -> bool:
-    """Whether this is one insertion whose Gram tensor holds that of one deletion, and <i|j>."""
-    first, *others = groups
-    return not others and first.plain_insertions == 1 and first.inserts_symbols and is_unrestricted(first)
+    groups = operators_of(key.channel, shape.length, shape.levels)
+    if shape.dimension == 1:
+        # As in `verify`: one logical state survives anything.
+        groups = groups[:1]
+    methods = [_method_for(operators) for operators in groups]
+    entries = work = 0
+    for method in methods:
+        side = method.source.count * shape.dimension
+        images = method.source.image_entries(shape.dimension)
+        entries += images + side**2
+        work += images * side
+    function = partial(dense_violations, methods=methods)
+    return Kernel.of(function, shape, item_bytes=_BYTES_OF_AN_ENTRY * entries, work=work), entries
 
 
 def dense_violations(
-    states: Inexact[Array, "B K word"], groups: list[Operators], inserts: bool = False
+    states: Inexact[Array, "B K word"], methods: list[_Method]
 ) -> tuple[Float[Array, "B group"], Float[Array, " B"]]:
     """The violation for each candidate and output length, and each candidate's distance from orthonormal."""
-    xp, violations, overlaps = namespace(states), [], None
-    for operators in groups:
-        if operators.plain_deletions:
-            packed = batched.packed_grams(states, _deletion_table(operators))
-            overlaps = batched.packed_overlaps(packed, operators.stages[0].shape[1])
-            violations.append(batched.packed_violations(packed, np.asarray(operators.support())))
+    violations = []
+    overlaps = None
+    for method in methods:
+        if method.is_packed:
+            violation, overlaps = _from_deletions(states, method)
         else:
-            images = operators.unweighted(operators.images(states.reshape(-1, states.shape[2])), sides=1)
-            images = images[operators.support()]
-            violations.append(batched.image_violations(images.reshape(len(images), *states.shape[:2], -1)))
-    overlaps = batched.overlap_matrices(states) if overlaps is None else overlaps
-    if inserts:
-        violations = [xp.maximum(violations[0], batched.largest_entries(kl_residual(overlaps)))]
-    return xp.stack(violations, axis=1), batched.overlap_defects(overlaps)
+            violation = _from_images(states, method.operators)
+        violations.append(violation)
+    if overlaps is None:
+        overlaps = batched.overlap_matrices(states)
+    return namespace(states).stack(violations, axis=1), batched.overlap_defects(overlaps)
+
+
+def _from_deletions(
+    states: Inexact[Array, "B K word"], method: _Method
+) -> tuple[Float[Array, " B"], Inexact[Array, "B K K"]]:
+    """The violations, and the overlaps <i|j>."""
+    table, pairs = _deletion_tables(method)
+    packed = batched.packed_grams(states, table)
+    overlaps = batched.packed_overlaps(packed, method.source.stages[0].places.count)
+    violations = batched.packed_violations(packed, pairs)
+    if method.operators.insertions:
+        # The entries for one insertion are those for one deletion, and <i|j> for two insertions at one place.
+        violations = namespace(states).maximum(violations, batched.largest_entries(kl_residual(overlaps)))
+    return violations, overlaps
 
 
 @lru_cache(maxsize=32)
-def _deletion_table(operators: Operators) -> np.ndarray:
+def _deletion_tables(method: _Method) -> tuple[Int[np.ndarray, "A out"], Bool[np.ndarray, "A A"]]:
+    """The input word that each deletion takes to each output word, and the pairs of deletions that count."""
+    source = method.source
+    (edit,) = method.operators.edits
+    support = np.asarray(source.support())
+    pairs = np.outer(support, support)
+    if edit.raises_flags:
+        # Erasures at different places do not overlap.
+        pairs = edit.gram_from(pairs[..., None, None])[..., 0, 0].astype(bool)
+    table = deletion_table(*source.edits[0].tables(), source.length, source.levels)
     # Column by column, as the host's kernel reads it.
-    return np.asfortranarray(deletion_table(*operators.edits[0].tables(), operators.length, operators.levels))
+    return np.asfortranarray(table), pairs
 
 
-def _screened(stack: Array, shape: Shape, job: Job, result: BatchVerdict) -> Rows:
-    """Reject what a lower bound rejects, and give the rows that are left."""
-    rows, (first, *others) = np.arange(len(stack)), operators_of(job.channel, shape.length, shape.levels)
-    deletions, insertions = first.plain_deletions, first.plain_insertions
-    if others or not (deletions or insertions) or not (first.inserts_symbols and is_unrestricted(first)):
-        return rows
-    # An entry for one deletion is an entry for t insertions, and a sum of l^(t-1) entries for t deletions.
-    terms = shape.levels ** (deletions - 1) if deletions else 1
-    # The worst that rounding can do to a sum of l^n products of unit vectors.
-    rounding = _ROUNDING + 4 * np.finfo(float).eps * shape.levels**shape.length
-    is_orthonormal = np.zeros(len(stack), bool)
-    for kernel in _screens(shape):
-        if len(rows):
-            bounds, *defects = kernel(stack, rows, job, stays_on_host(stack, len(rows) * kernel.work))
-            if defects:
-                is_orthonormal[rows] = _is_orthonormal(defects[0], job)
-            bounds = (bounds - rounding) / terms
-            rejected = (bounds > job.tol + rounding) & is_orthonormal[rows]
-            result.violation[rows[rejected]], result.lower_bound[rows[rejected]] = bounds[rejected], True
-            rows = rows[~rejected]
-    return rows
-
-
-@lru_cache(maxsize=32)
-def _screens(shape: Shape) -> tuple[Kernel, Kernel]:
-    """The cheapest first. It sees one position only, which is enough for a code with no structure."""
-    entries = shape.dimension * shape.levels**shape.length
-
-    def combined(states: Array) -> tuple[Array]:
-        return (screen.combined_bound(states, shape.length, shape.levels),)
-
-    small = 48 * (shape.dimension * shape.levels) ** 2
-    first = partial(screen.first_position_bound, levels=shape.levels)
-    return (
-        Kernel.of(first, shape, 16 * entries + small, entries * shape.dimension * shape.levels),
-        Kernel.of(combined, shape, 48 * entries + small, 4 * entries * shape.length),
-    )
+def _from_images(states: Inexact[Array, "B K word"], operators: Operators) -> Float[Array, " B"]:
+    batch, dimension, words = states.shape
+    images = operators.unweighted(operators.images(states.reshape(-1, words)), sides=1)
+    images = images[operators.support()]
+    return batched.image_violations(images.reshape(len(images), batch, dimension, -1))

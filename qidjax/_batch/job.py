@@ -12,6 +12,7 @@ from .._correction.verdict import Verdict, verify_form
 class Job:
     channel: Channel
     tol: float
+    # The most bytes that a chunk takes on each device.
     budget: int
     screen: bool = False
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -19,57 +19,83 @@ from .job import Job
 from .verdicts import BatchVerdict
 from .words import MOST_WORDS, word_verdicts
 
+# Fewer codes than this are verified one by one before they are stacked.
 _WORTH_A_KERNEL = 4
-_SMALL_AS_WORDS, _SMALL_DENSE = 2**12, 2**17
+# The most amplitudes of a code that joins a dense stack: one that is dense already, and one that is given as words.
+_SMALL_DENSE = 2**17
+_SMALL_AS_WORDS = 2**12
+
+
+class _Way(Enum):
+    WORD_STACK = auto()
+    DENSE_STACK = auto()
+    SINGLY = auto()
 
 
 def as_candidate(item: Any) -> Code:
+    """An array stands for a dense code."""
     if isinstance(item, np.ndarray) or hasattr(item, "__array_namespace__"):
         return DenseCode(item)
     return as_code(item)
 
 
 def mixed_verdicts(items: Sequence[Any], read: Callable[[Any], Code], job: Job) -> BatchVerdict:
-    result, forms = BatchVerdict._blank(len(items)), {}
+    """The verdict for `read(item)`, for each item."""
+    result = BatchVerdict._blank(len(items))
+    forms = {}
     groups = defaultdict(list)
     for row, item in enumerate(items):
         try:
-            forms[row] = form = form_of(read(item))
+            form = form_of(read(item))
         except InputError as error:
-            result.errors[row] = str(error)
+            result._refuse(row, str(error))
             continue
-        groups[_route(form, job), form.dimension, form.length, form.levels].append(row)
-    for (route, _, _, levels), rows in groups.items():
-        group, part = [forms[row] for row in rows], None
-        # A channel that does not fit this shape is then reported row by row.
-        with suppress(InputError):
-            if route == "sets" and len(rows) >= _WORTH_A_KERNEL:
-                part = word_verdicts(_word_stack([form.sets for form in group if form.sets]), levels, job)
-            elif route == "dense" and (len(rows) >= _WORTH_A_KERNEL or job.screen):
-                stack = stacked([form.tensor() for form in group])
-                part = None if stack is None else dense_verdicts(stack, job)
+        forms[row] = form
+        groups[_way_for(form, job), form.dimension, form.length, form.levels].append(row)
+    for (way, *_), rows in groups.items():
+        part = _stacked_verdicts([forms[row] for row in rows], way, job)
         if part is not None:
             result._fill(rows, part)
-            # The code itself knows more: what is wrong with it, such as its rounding, or whether a yes is exact.
-            rows = [
-                row for k, row in enumerate(rows) if k in part.errors or part.correctable[k] and forms[row].is_exact
-            ]
+            # The code itself knows more than its array: what is wrong with it, and whether a yes holds exactly.
+            rows = [row for row in rows if row in result.errors or (result.correctable[row] and forms[row].is_exact)]
         result._decide_singly(rows, lambda row: job.verdict(forms[row]))
     return result
 
 
-def _route(form: Representation, job: Job) -> str:
+def _way_for(form: Representation, job: Job) -> _Way:
     if form.doubt_about_levels:
-        return "single"
+        return _Way.SINGLY
     if form.sets:
-        return "sets" if form.sets.sizes.max() <= MOST_WORDS else "single"
-    if form.is_expanded and job.screen:
-        return "dense"
-    most = _SMALL_DENSE if form.is_expanded else _SMALL_AS_WORDS if form.words else 0
-    return "dense" if form.length < 64 and form.dimension * form.levels**form.length <= most else "single"
+        return _Way.WORD_STACK if form.sets.sizes.max() <= MOST_WORDS else _Way.SINGLY
+    if form.is_expanded and (job.screen or _has_at_most(form, _SMALL_DENSE)):
+        return _Way.DENSE_STACK
+    if form.words and _has_at_most(form, _SMALL_AS_WORDS):
+        return _Way.DENSE_STACK
+    return _Way.SINGLY
+
+
+def _has_at_most(form: Representation, amplitudes: int) -> bool:
+    # The first test spares a long code the huge power.
+    return form.length < amplitudes.bit_length() and form.dimension * form.levels**form.length <= amplitudes
+
+
+def _stacked_verdicts(forms: list[Representation], way: _Way, job: Job) -> BatchVerdict | None:
+    """For codes of one shape. None if they are to be taken one by one."""
+    are_many = len(forms) >= _WORTH_A_KERNEL
+    try:
+        if way is _Way.WORD_STACK and are_many:
+            return word_verdicts(_word_stack([form.sets for form in forms if form.sets]), forms[0].levels, job)
+        if way is _Way.DENSE_STACK and (are_many or job.screen):
+            stack = stacked([form.tensor() for form in forms])
+            return None if stack is None else dense_verdicts(stack, job)
+    except InputError:
+        # The channel does not fit this shape. `verify` says so for each row.
+        pass
+    return None
 
 
 def _word_stack(candidates: list[WordSets]) -> np.ndarray:
+    """(B, K, M, n), with the smaller sets padded."""
     sizes = np.concatenate([sets.sizes for sets in candidates])
     words = np.full((len(sizes), sizes.max(), candidates[0].symbols.shape[1]), PADDING, np.int32)
     words[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate([sets.symbols for sets in candidates])

@@ -13,14 +13,23 @@ from .._printing import PrintsAsText
 from .._runtime import processes
 from .._runtime.threads import in_threads
 
+# The flags that a caller, or an older pickle, may leave out.
+_OPTIONAL_FLAGS = ("lower_bound", "undecided")
+# The arrays, each named as the attribute of a `Verdict` that it holds.
+_COLUMNS = {"correctable": bool, "violation": float, "lower_bound": bool, "undecided": bool}
+_RECORD = np.dtype(list(_COLUMNS.items()))
+
 
 @dataclass(frozen=True)
 class BatchVerdict(PrintsAsText):
-    """One entry for each candidate. A malformed one is not correctable, has violation NaN, and is a key of `errors`.
+    """The verdicts of a batch, as arrays of shape (B,).
 
-    `lower_bound` marks the candidates that the screen rejected: their true violation is at least the one given.
-
-    `correctable`, `violation` and `lower_bound` are arrays of shape (B,); `errors` maps a row to its message.
+    Attributes:
+        correctable: False for a no, and also for a candidate that is undecided or malformed.
+        violation: as from `verify`. It is NaN for a malformed candidate.
+        errors: maps the row of each malformed candidate to its message.
+        lower_bound: whether the true violation may be larger than the one given, which the screen or a probe found.
+        undecided: whether the arithmetic could not tell yes from no. `verify` says why.
 
     Example:
         >>> result = qj.verify_batch([qj.load("ruskai-9"), qj.load("leung-4"), np.ones((2, 2, 2))], qj.Deletion())
@@ -32,14 +41,16 @@ class BatchVerdict(PrintsAsText):
     violation: np.ndarray
     errors: dict[int, str]
     lower_bound: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    undecided: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
 
     def __post_init__(self) -> None:
-        if len(self.lower_bound) != len(self.correctable):
-            object.__setattr__(self, "lower_bound", np.zeros(len(self.correctable), bool))
+        for name in _OPTIONAL_FLAGS:
+            if name not in vars(self) or len(vars(self)[name]) != len(self):
+                vars(self)[name] = np.zeros(len(self), bool)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle may be without `lower_bound`."""
-        vars(self).update({"lower_bound": np.zeros(len(state["correctable"]), bool)} | state)
+        vars(self).update(state)
+        self.__post_init__()
 
     def __len__(self) -> int:
         return len(self.correctable)
@@ -48,8 +59,18 @@ class BatchVerdict(PrintsAsText):
         raise TypeError("a batch has many verdicts; use .correctable.all() or .correctable.any()")
 
     def __str__(self) -> str:
-        passed, malformed = int(self.correctable.sum()), len(self.errors)
-        return summary(len(self), passed, malformed)
+        return str(self._tally())
+
+    def _tally(self) -> "Tally":
+        return Tally(
+            candidates=len(self),
+            correctable=int(self.correctable.sum()),
+            undecided=int(self.undecided.sum()),
+            errors=len(self.errors),
+        )
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in _COLUMNS}
 
     @classmethod
     def _blank(cls, count: int) -> Self:
@@ -58,20 +79,25 @@ class BatchVerdict(PrintsAsText):
     @classmethod
     def _joined(cls, parts: Iterable["BatchVerdict"]) -> Self:
         parts = list(parts)
-        whole, start = cls._blank(sum(map(len, parts))), 0
+        whole = cls._blank(sum(map(len, parts)))
+        start = 0
         for part in parts:
             whole._fill(np.arange(start, start + len(part)), part)
             start += len(part)
         return whole
 
     def _fill(self, rows: Sequence[int] | np.ndarray, part: "BatchVerdict") -> None:
-        self.correctable[rows], self.violation[rows] = part.correctable, part.violation
-        self.lower_bound[rows] = part.lower_bound
-        for row in self.errors.keys() & set(rows) if self.errors else ():
-            del self.errors[row]
+        """Replace these rows with those of `part`."""
+        for name, column in part._columns().items():
+            getattr(self, name)[rows] = column
+        if self.errors:
+            for row in self.errors.keys() & set(rows):
+                del self.errors[row]
         self.errors.update({int(rows[row]): message for row, message in sorted(part.errors.items())})
 
     def _decide_singly(self, rows: Iterable[int], verdict_of: Callable[[int], Verdict], workers: int = 1) -> Self:
+        """Replace each of these rows with its `verdict_of`, or with the InputError that this raises."""
+
         def attempt(row: int) -> Verdict | str:
             try:
                 return verdict_of(row)
@@ -80,13 +106,20 @@ class BatchVerdict(PrintsAsText):
 
         chosen = list(map(int, rows))
         outcomes = in_threads(attempt, chosen, workers) if min(workers, len(chosen)) > 1 else map(attempt, chosen)
+        columns = self._columns()
         for row, outcome in zip(chosen, outcomes, strict=True):
             if isinstance(outcome, str):
-                self.correctable[row], self.violation[row], self.errors[row] = False, np.nan, outcome
-            else:
-                self.correctable[row], self.violation[row] = outcome.correctable, outcome.violation
-                self.errors.pop(row, None)
+                self._refuse(row, outcome)
+                continue
+            for name, column in columns.items():
+                column[row] = getattr(outcome, name)
+            self.errors.pop(row, None)
         return self
+
+    def _refuse(self, row: int, message: str) -> None:
+        self.correctable[row] = self.lower_bound[row] = self.undecided[row] = False
+        self.violation[row] = np.nan
+        self.errors[row] = message
 
     def _gathered(self) -> Self:
         """The verdicts of every process, joined."""
@@ -95,22 +128,37 @@ class BatchVerdict(PrintsAsText):
         return self._joined(map(self._from_bytes, processes.gather(self._to_bytes())))
 
     def _to_bytes(self) -> bytes:
-        return (
-            json.dumps(list(self.errors.items())).encode()
-            + b"\n"
-            + self.violation.tobytes()
-            + self.correctable.tobytes()
-            + self.lower_bound.tobytes()
-        )
+        """A line of JSON with the errors, and then a record for each row."""
+        records = np.empty(len(self), _RECORD)
+        for name, column in self._columns().items():
+            records[name] = column
+        return json.dumps(list(self.errors.items())).encode() + b"\n" + records.tobytes()
 
     @classmethod
     def _from_bytes(cls, data: bytes) -> Self:
-        errors, _, arrays = data.partition(b"\n")
-        count = len(arrays) // 10
-        correctable, lower_bound = np.frombuffer(arrays, bool, offset=8 * count).reshape(2, count)
-        return cls(correctable, np.frombuffer(arrays, float, count), dict(json.loads(errors)), lower_bound)
+        errors, _, rest = data.partition(b"\n")
+        records = np.frombuffer(rest, _RECORD)
+        return cls(errors=dict(json.loads(errors)), **{name: records[name] for name in _COLUMNS})
 
 
-def summary(candidates: int, passed: int, malformed: int) -> str:
-    failed = candidates - passed - malformed
-    return f"{plural(candidates, 'candidate')}: {passed:,} correctable, {failed:,} not, {malformed:,} malformed"
+@dataclass
+class Tally:
+    """How many candidates had each outcome. `resumed` of them were done by an earlier run."""
+
+    candidates: int = 0
+    correctable: int = 0
+    undecided: int = 0
+    errors: int = 0
+    resumed: int = 0
+
+    def add(self, other: "Tally") -> None:
+        for name, count in vars(other).items():
+            vars(self)[name] += count
+
+    def __str__(self) -> str:
+        failed = self.candidates - self.correctable - self.undecided - self.errors
+        counts = [f"{self.correctable:,} correctable", f"{failed:,} not"]
+        if self.undecided:
+            counts.append(f"{self.undecided:,} undecided")
+        counts.append(f"{self.errors:,} malformed")
+        return f"{plural(self.candidates, 'candidate')}: {', '.join(counts)}"

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from .._batch.job import Job
-from .._batch.verdicts import summary
+from .._batch.verdicts import Tally
 from .._correction.verdict import DEFAULT_TOLERANCE, as_tolerance
 from .._display.terminal import complain, say
 from .._errors import InputError, shorten, whole_number
@@ -21,6 +21,8 @@ from .progress import progress_bar
 
 # EX_TEMPFAIL of sysexits.h.
 _TRY_AGAIN = 75
+_MIB = 2**20
+_DEFAULT_MIB = DEFAULT_MEMORY_BUDGET // _MIB
 
 
 def batch(
@@ -38,13 +40,10 @@ def batch(
     survivors: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write each correctable code here.")] = None,
     levels: Annotated[
         int | None,
-        typer.Option(
-            help="Levels of one qudit, for flat state vectors and for an integer (B, K, M, n) array of words."
-        ),
+        typer.Option(help="Levels of one qudit, where a file does not say. An integer array of words needs them."),
     ] = None,
     tol: options.ToleranceOption = DEFAULT_TOLERANCE,
-    memory_mib: Annotated[int, typer.Option(help="The budget for a chunk on each device.")] = DEFAULT_MEMORY_BUDGET
-    >> 20,
+    memory_mib: Annotated[int, typer.Option(help="The budget for a chunk on each device.")] = _DEFAULT_MIB,
     distributed: Annotated[
         bool, typer.Option("--distributed", help="Join the job that Slurm or Open MPI started.")
     ] = False,
@@ -68,37 +67,32 @@ def batch(
     qidjax batch candidates.jsonl --out results.jsonl --survivors good/
     generate | qidjax batch - --channel deletion:2 --out results.jsonl --resume
     """
-    from .._batch.run import Tally, run_batch
+    from .._batch.run import run_batch
+    from .._batch.survivors import require_resumable
     from .._formats.candidates.stream import read_blocks
 
-    budget = whole_number(memory_mib, "--memory-mib", 1) << 20
-    job = Job(read_channel(spec), as_tolerance(tol), budget, screen)
+    budget = whole_number(memory_mib, "--memory-mib", 1) * _MIB
+    job = Job(channel=read_channel(spec), tol=as_tolerance(tol), budget=budget, screen=screen)
     if levels is not None:
         whole_number(levels, "--levels", 2)
-    for source in sources:
-        if source != "-" and not os.path.exists(source):
-            raise InputError(f"{source} does not exist")
-        if source != "-" and out.exists() and out.samefile(source):
-            raise InputError(f"{source} cannot be both the input and --out")
+    _check_sources(sources, out)
+    if survivors:
+        require_resumable(survivors, sources, out)
     if distributed or (coordinator, process_count, process_id) != (None, None, None):
-        if "-" in sources:
-            raise InputError("every process must read the same input, so standard input cannot be used")
-        if gpus is not None and not re.fullmatch(r"[0-9]{1,4}(,[0-9]{1,4})*", gpus):
-            raise InputError(f"--gpus must be numbers separated by commas, got {shorten(gpus)}")
-        if not 0 < timeout < 10**7:
-            raise InputError(f"--timeout must be a positive number of seconds below 10^7, got {timeout}")
-        processes.join(coordinator, process_count, process_id, [*map(int, gpus.split(","))] if gpus else None, timeout)
+        _check_distributed(sources, timeout)
+        processes.join(coordinator, process_count, process_id, _gpu_numbers(gpus), timeout)
     elif gpus is not None:
         raise InputError("--gpus is for a distributed job; one process takes the GPUs in CUDA_VISIBLE_DEVICES")
 
     options.use_device(context, device)
-    began, writes = time.monotonic(), processes.index() == 0
+    began = time.monotonic()
+    writes = processes.index() == 0
     blocks = read_blocks(sources, levels, ignored=filter(None, (out, survivors)))
     try:
         with progress_bar("verifying", writes) as show:
 
             def on_progress(so_far: Tally) -> None:
-                show(so_far.candidates, None, summary(so_far.candidates, so_far.correctable, so_far.errors))
+                show(so_far.candidates, None, str(so_far))
 
             tally = run_batch(blocks, job, out, survivors, resume, on_progress)
     except processes.ProcessLostError as error:
@@ -113,4 +107,29 @@ def batch(
         options.print_json({**asdict(tally), "seconds": seconds, "channel": spec, "out": str(out)})
     else:
         earlier = f" ({tally.resumed:,} from the earlier run)" if tally.resumed else ""
-        say(f"{summary(tally.candidates, tally.correctable, tally.errors)}{earlier}; {seconds:.1f} s; results in {out}")
+        say(f"{tally}{earlier}; {seconds:.1f} s; results in {out}")
+
+
+def _check_sources(sources: list[str], out: Path) -> None:
+    for source in sources:
+        if source == "-":
+            continue
+        if not os.path.exists(source):
+            raise InputError(f"{source} does not exist")
+        if out.exists() and out.samefile(source):
+            raise InputError(f"{source} cannot be both the input and --out")
+
+
+def _check_distributed(sources: list[str], timeout: float) -> None:
+    if "-" in sources:
+        raise InputError("every process must read the same input, so standard input cannot be used")
+    if not 0 < timeout < 10**7:
+        raise InputError(f"--timeout must be a positive number of seconds below 10^7, got {timeout}")
+
+
+def _gpu_numbers(gpus: str | None) -> list[int] | None:
+    if gpus is None:
+        return None
+    if not re.fullmatch(r"[0-9]{1,4}(,[0-9]{1,4})*", gpus):
+        raise InputError(f"--gpus must be numbers separated by commas, got {shorten(gpus)}")
+    return [int(number) for number in gpus.split(",")]

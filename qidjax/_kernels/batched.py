@@ -77,24 +77,33 @@ def _packed_by_xla(states: Inexact[Array, "B K word"], table: Int[np.ndarray, "A
 
 
 def packed_overlaps(packed: Float[Array, "A K A K B"], places: int) -> Inexact[Array, "B K K"]:
-    """<i|j>, by the completeness of the deletions at one place."""
-    own = packed[::places, :, ::places].trace(axis1=0, axis2=2).transpose(2, 0, 1)
-    return (own + own.swapaxes(1, 2)) / 2 + 0.5j * (own - own.swapaxes(1, 2))
+    """<i|j> = sum_a G[a, a, i, j] over the deletions at the first place, which are a complete set."""
+    summed = packed[::places, :, ::places].trace(axis1=0, axis2=2).transpose(2, 0, 1)
+    return (summed + summed.swapaxes(1, 2)) / 2 + 0.5j * (summed - summed.swapaxes(1, 2))
 
 
-def packed_violations(packed: Float[Array, "A K A K B"], support: Bool[np.ndarray, " A"]) -> Float[Array, " B"]:
-    xp, dimension = namespace(packed), packed.shape[1]
-    if not support.all():
-        packed = packed[support][:, :, support]
+def packed_violations(packed: Float[Array, "A K A K B"], pairs: Bool[np.ndarray, "A A"]) -> Float[Array, " B"]:
+    """The largest entry of |G - mu (x) I|, over the `pairs` of operators that count.
+
+    G - mu (x) I is Hermitian too, and its packed matrix R is P less the same mean. An entry's squared size is then
+    (R^2 + (R^T)^2) / 2.
+    """
+    xp = namespace(packed)
+    dimension = packed.shape[1]
+    if not pairs.all():
+        packed = packed * pairs[:, None, :, None, None]
     mu = sum(packed[:, i, :, i] for i in range(dimension)) / dimension
     if dimension > _MOST_STATES_IN_TURN:
         squares = (packed - xp.expand_dims(mu, (1, 3)) * np.eye(dimension)[:, None, :, None]) ** 2
         return xp.sqrt((squares + squares.transpose(2, 3, 0, 1, 4)).max(axis=(0, 1, 2, 3)) / 2)
     largest = []
     for i, j in combinations_with_replacement(range(dimension), 2):
-        own = (packed[:, i, :, i] - mu if i == j else packed[:, i, :, j]) ** 2
-        mirrored = own if i == j else packed[:, j, :, i] ** 2
-        largest.append((own + mirrored.swapaxes(0, 1)).max(axis=(0, 1)))
+        if i == j:
+            squares = mirrored = (packed[:, i, :, i] - mu) ** 2
+        else:
+            squares = packed[:, i, :, j] ** 2
+            mirrored = packed[:, j, :, i] ** 2
+        largest.append((squares + mirrored.swapaxes(0, 1)).max(axis=(0, 1)))
     return xp.sqrt(xp.stack(largest).max(axis=0) / 2)
 
 

@@ -6,7 +6,6 @@ import qidjax as qj
 from qidjax._batch import dense
 from qidjax._batch import words as word_batches
 from qidjax._batch.job import Job
-from qidjax._channels.channel import operators_of
 from tests import reference
 from tests.helpers import (
     disguised,
@@ -78,8 +77,9 @@ def test_more_than_16385_codes_against_numpy(rng):
     np.testing.assert_allclose(batch.violation, expected, atol=1e-13)
     assert np.flatnonzero(batch.correctable).tolist() == [0, 16_384, 16_999]
     # The same in one vmapped call, which is what jaxlib 0.10.2 gets wrong.
+    kernel, _ = dense.full_kernel(Job(qj.Deletion(), 0, 1).key, dense.Shape(2, 4, 2))
     with jax.enable_x64(True):
-        whole = jax.jit(lambda x: dense.dense_violations(x, operators_of(qj.Deletion(), 4, 2))[0])(states)
+        whole, _ = jax.jit(kernel.function)(states)
     np.testing.assert_allclose(whole[:, 0], expected, atol=1e-13)
 
 
@@ -113,6 +113,7 @@ def test_large_word_sets_equal_single_verdicts(rng):
     assert sorted(batch.errors) == [3, 4]
 
 
+@pytest.mark.slow
 def test_decoders_are_built_in_chunks_within_the_budget(rng, x64):
     stack = np.array([disguised(rng, "hagiwara-nakayama-4") for _ in range(6)])
     decoders = qj.recovery_batch(stack, qj.Deletion(), memory_budget=2**17)
@@ -137,6 +138,17 @@ def test_mixed_shapes_and_representations(rng):
     assert_equals_single_verdicts(batch, [lambda code=code: code for code in codes], qj.Deletion())
 
 
+@pytest.mark.slow
+def test_no_result_keeps_or_changes_the_callers_array():
+    stack = np.array([qj.load("hagiwara-nakayama-4").to_dense().codewords] * 2)
+    before = stack.copy()
+    results = [qj.verify_batch(stack, qj.Deletion()), qj.verify_batch(list(stack), qj.Deletion(), screen=True)]
+    held = [column for result in results for column in result._columns().values()]
+    held += jax.tree.leaves(qj.recovery_batch(stack, qj.Deletion()))
+    assert stack.flags.writeable and np.array_equal(stack, before)
+    assert not any(np.shares_memory(np.asarray(array), stack) for array in held)
+
+
 def test_a_generator_that_reuses_its_buffer():
     def candidates():
         buffer = np.empty((2,) * 5)
@@ -153,7 +165,9 @@ def test_a_generator_that_reuses_its_buffer():
         ("shibayama-6", 3, qj.Deletion()),
         ("hagiwara-nakayama-4", 6, qj.Deletion()),
         ("nakayama-hagiwara-8", 2, qj.Insertion()),
-        ("three-qutrit-erasure", 3, qj.Insertion(sigma=[0, 1, 0], weights=[0.5, 0, 0, 0.5])),
+        pytest.param(
+            "three-qutrit-erasure", 3, qj.Insertion(sigma=[0, 1, 0], weights=[0.5, 0, 0, 0.5]), marks=pytest.mark.slow
+        ),
         ("leung-4", 2, qj.Insertion().then(qj.Deletion())),
         ("leung-4", 2, qj.AmplitudeDamping(0.1)),
     ],
@@ -195,6 +209,7 @@ def test_word_batches_of_long_words(rng, length):
     assert batch.correctable.tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_decoders_of_different_rank_under_one_jit(rng, x64):
     stack = np.array([disguised(rng, name) for name in ("nakayama-hagiwara-8", "gnu:2,2,0,8")])
     states, channel = np.array([random_ket(rng, 2) for _ in stack]), qj.Deletion()

@@ -161,9 +161,34 @@ def test_survivors_that_a_crash_left_ahead_of_their_rows_are_kept(files, tmp_pat
     (source, out), folder = files, tmp_path / "good"
     cli("batch", source, "--out", out, "--survivors", folder)
     whole = out.read_bytes()
-    monkeypatch.setattr("qidjax._formats.candidates.stream._FILE_CHARACTERS", 10)
+    monkeypatch.setattr("qidjax._formats.candidates.json_lines._FILE_CHARACTERS", 10)
     for cut in (0, 300):
         out.write_bytes(whole[:cut])
         assert cli("batch", source, "--out", out, "--survivors", folder, "--resume").status == 0
         assert out.read_bytes() == whole and len(list(folder.iterdir())) == 2
     assert sorted(path.name for path in tmp_path.iterdir()) == ["good", "in.jsonl", "out.jsonl"]
+
+
+@pytest.mark.parametrize(
+    ("survivors", "out", "cause"),
+    [
+        ("d", "out.jsonl", "both the input and --survivors"),
+        ("link/", "out.jsonl", "both the input and --survivors"),
+        ("good", "good/1.jsonl", "for a survivor"),
+    ],
+)
+def test_a_run_that_could_never_be_resumed_does_not_start(tmp_path, monkeypatch, survivors, out, cause):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("d", "good"):
+        os.mkdir(folder)
+    os.symlink("d", "link")
+    (tmp_path / "d/code.json").write_text(GOOD)
+    before = sorted(tmp_path.rglob("*"))
+    run = cli("batch", "d", "--out", out, "--survivors", survivors)
+    assert run.status == 2 and cause in run.err and sorted(tmp_path.rglob("*")) == before
+
+
+def test_survivors_inside_the_input_folder_are_no_candidates(tmp_path):
+    (tmp_path / "code.json").write_text(GOOD)
+    command = ["batch", tmp_path, "--out", tmp_path / "out.jsonl", "--survivors", tmp_path / "good", "--json"]
+    assert cli(*command).json["candidates"] == cli(*command, "--resume").json["resumed"] == 1

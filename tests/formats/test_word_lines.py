@@ -50,7 +50,7 @@ def taken_rows(lines):
     stacks, names = read_word_lines(lines)
     for rows, words, levels in stacks:
         for row, own in zip(rows.tolist(), words.tolist(), strict=True):
-            code = read_line(lines[row], lambda name: None)
+            code = read_line(lines[row], None)
             spelled = [["".join(map(str, word)) for word in each if word[0] >= 0] for each in own]
             assert (spelled, levels, names.get(row)) == (
                 [list(each) for each in code.codewords],
@@ -100,7 +100,7 @@ def test_damaged_lines_get_the_rows_of_the_full_reader(rng, tmp_path, monkeypatc
         lines.append("".join(characters))
     (tmp_path / "in.jsonl").write_text("\n".join(lines), "utf-8")
     cli("batch", tmp_path / "in.jsonl", "--out", tmp_path / "fast.jsonl")
-    monkeypatch.setattr("qidjax._batch.blocks.read_word_lines", lambda lines: ([], {}))
+    monkeypatch.setattr("qidjax._batch.blocks.read_word_lines", lambda lines, levels: ([], {}))
     monkeypatch.setattr("qidjax._batch.mixed._WORTH_A_KERNEL", 10**9)
     cli("batch", tmp_path / "in.jsonl", "--out", tmp_path / "full.jsonl")
     fast, full = (
@@ -113,7 +113,7 @@ def test_damaged_lines_get_the_rows_of_the_full_reader(rng, tmp_path, monkeypatc
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_line_numbers_survive_the_ends_of_blocks(tmp_path, monkeypatch, encoding):
-    monkeypatch.setattr("qidjax._formats.candidates.stream._FILE_CHARACTERS", 200)
+    monkeypatch.setattr("qidjax._formats.candidates.json_lines._FILE_CHARACTERS", 200)
     lines = ["A title", *[TAKEN[0]] * 5, "", "# remark", f"  {TAKEN[3]} ", "Not a title", *[TAKEN[0]] * 5]
     (tmp_path / "in.jsonl").write_bytes("\r\n".join(lines).encode(encoding))
     cli("batch", tmp_path / "in.jsonl", "--out", tmp_path / "out.jsonl")
