@@ -3,6 +3,7 @@
 import datetime
 import sys
 import zipfile
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -64,6 +65,18 @@ def test_check_matrices_as_arrays(tmp_path):
         np.savez(tmp_path / "a.npz", **arrays)
         with pytest.raises(qj.InputError, match=cause):
             qj.load(tmp_path / "a.npz")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("factor", [30, 0.001])
+def test_an_mps_whose_norm_is_out_of_range(tmp_path, factor):
+    copy = np.einsum("as,sb->asb", np.eye(2), np.eye(2))
+    sites = [copy] * 119 + [np.eye(2)[:, :, None]]
+    np.savez(tmp_path / "code.npz", **{f"site_{position}": factor * site for position, site in enumerate(sites)})
+    loaded = qj.load(tmp_path / "code.npz").sites
+    for symbol in (0, 1):
+        amplitudes = reduce(np.matmul, [site[:, symbol] for site in loaded])
+        np.testing.assert_allclose(amplitudes[:, 0], np.eye(2)[symbol], atol=1e-12)
 
 
 def test_a_file_may_state_its_levels(tmp_path):

@@ -6,15 +6,16 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, Any, BinaryIO, NamedTuple
+from typing import IO, Any, BinaryIO, NamedTuple, cast
 
 import numpy as np
 from numpy.lib import format as npy
 
 from ..._codes.code import Code, code_of, form_of, relabelled, with_remarks
 from ..._codes.dense import Dense, check_dense_shape
-from ..._codes.mps import MPSCode
+from ..._codes.mps import Chain, MPSCode
 from ..._errors import InputError, TooLargeError, shorten, whole_number
+from ..._kernels.mps import rescale, site_scales
 from ..._runtime.inputs import as_host_numbers
 from ..._runtime.memory import format_bytes, require_memory
 from ..._runtime.precision import input_rounding
@@ -176,8 +177,17 @@ def code_from_sites(arrays: dict[str, np.ndarray]) -> Code:
     if set(arrays) != set(names):
         raise InputError(f"an MPS needs site_0 to {names[-1]} and nothing else, got {shorten(sorted(arrays))}")
     code = MPSCode([arrays[name] for name in names])
-    factors = _unit_factors(np.sqrt(np.abs(form_of(code).overlaps().diagonal())))
-    return relabelled(form_of(code).combined(np.diag(factors)), code)
+    chain = cast(Chain, form_of(code))
+    norms = _norms(chain)
+    if not (np.isfinite(norms) & (norms > 0)).all():
+        # The norm of a long chain may be outside the range of a double. Other chains keep their sites bit for bit.
+        chain = Chain(rescale(chain.sites, np.asarray(chain.contract(site_scales, chain.length))))
+        norms = _norms(chain)
+    return relabelled(chain.combined(np.diag(_unit_factors(norms))), code)
+
+
+def _norms(chain: Chain) -> np.ndarray:
+    return np.sqrt(np.abs(chain.overlaps().diagonal()))
 
 
 def _code_from_one_array(array: np.ndarray, levels: int | None, has_stated_levels: bool) -> Code:
