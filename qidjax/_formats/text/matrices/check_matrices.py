@@ -17,6 +17,7 @@ _BARRED_ROW = re.compile(
     r"(?:[A-Za-z][\w{}]{0,20}+ *+[=:|]?)?[\[(|⎡⎢⎣⎛⎜⎝ ]*+"
     rf"(?P<x>{_NUMBERS})\|\|?[, ]*+(?P<z>{_NUMBERS})(?P<rest>\| *+[-+\d][\d ]*+)?[\])|⎤⎥⎦⎞⎟⎠,. ]*+"
 )
+_LOGICAL_NAME = re.compile(r"(?i)[xz]_?\{? ?(?:l|bar)|l_?\{? ?[xz]|log")
 # A name before = or a colon, or on a line of its own.
 _CSS_HEADING = re.compile(
     rf"(?m)(?:^ *+(?={CSS_NAME} *+$)|(?<![\w\\])(?={CSS_NAME} *+[=:]))(?P<name>{CSS_NAME}) *+[=:]?"
@@ -44,15 +45,20 @@ def _count_digits(text: str) -> int:
 def code_from_barred_rows(text: str, levels: int | None) -> Code:
     x_rows = []
     z_rows = []
+    lines_of_rows = []
     prose = []
     for line, row in numbered_rows(plain_rows(text)):
         if not (halves := _BARRED_ROW.fullmatch(row)):
             prose.append((line, row))
             continue
+        if _LOGICAL_NAME.match(row):
+            raise InputError(f"line {line}: a logical operator is no row of the check matrix; start its line with #")
         if halves["rest"]:
             raise InputError(f"line {line}: a check matrix has two halves; for signs, write generators such as -XZZXI")
+        lines_of_rows.append(line)
         x_rows.append(_row(halves["x"], line))
         z_rows.append(_row(halves["z"], line))
+    _require_unbroken(lines_of_rows, prose)
     remarks = _passed_over(prose)
     return with_remarks(_as_announced(code_from_halves(x_rows, z_rows), prose), remarks)
 
@@ -93,19 +99,32 @@ def code_from_css_text(text: str, levels: int | None) -> Code:
 
 
 def _matrix(body: str, first_line: int) -> tuple[list[Row], list[tuple[int, str]]]:
-    """The rows of one matrix, and the numbered lines of prose among them."""
+    """The rows of one matrix, and the numbered lines of prose around them."""
     if re.match(r"[\s(]*+[\[{]\s*+[\[{]", body):
         # Each row has brackets of its own, and NumPy breaks a long one over several lines.
         body = re.sub(r"[\[{][^\[\]{}]*+[\]}]", _on_one_line, body)
     rows = []
+    lines_of_rows = []
     prose = []
     for line, text in numbered_rows(body, first_line):
         numbers = re.sub(r"[\[\](){}⎡⎢⎣⎛⎜⎝⎤⎥⎦⎞⎟⎠,]", " ", text).strip(" .")
         if re.fullmatch(r"\d[-+e\d. ]*+", numbers):
             rows.append(_row(numbers, line))
+            lines_of_rows.append(line)
         elif numbers:
             prose.append((line, text))
+    _require_unbroken(lines_of_rows, prose)
     return rows, prose
+
+
+def _require_unbroken(lines_of_rows: list[int], prose: list[tuple[int, str]]) -> None:
+    """Words between two rows may start another matrix, such as that of the logical operators."""
+    for line, text in prose:
+        if lines_of_rows and lines_of_rows[0] <= line < lines_of_rows[-1] and re.search(r"[^\W\d_]", text):
+            raise InputError(
+                f"line {line}: the rows below {shorten(text, 40)} could be generators, or another matrix; "
+                "keep only the check matrix, with no words between its rows"
+            )
 
 
 def _on_one_line(row: re.Match[str]) -> str:
