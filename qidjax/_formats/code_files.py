@@ -34,14 +34,6 @@ def read_code(stream: BinaryIO, levels: int | None = None) -> Code:
     return with_levels(readers.read_stream(stream, levels), levels)
 
 
-def holds_flat_vectors(data: bytes) -> bool:
-    """Whether `levels` decides what code a file is."""
-    try:
-        return readers.may_be_flat(io.BytesIO(data))
-    except InputError:
-        return False
-
-
 def loads(text: str, levels: int | None = None) -> Code:
     """A code from a string: JSON, sets, kets, LaTeX, generators, check matrices, or tabled or printed amplitudes.
 

@@ -25,20 +25,11 @@ class Reader(NamedTuple, Generic[Content]):
     read: Callable[[Content, int | None], Code]
     # Content of this kind may also have the shape of these wider kinds, and has a mark that says which it is.
     special_case_of: tuple[str, ...] = ()
-    # Whether the content may be flat vectors, so that `levels` decides what code it is.
-    may_be_flat: bool = False
 
 
 def _read_workbook(stream: BinaryIO, levels: int | None) -> Code:
     text, remarks = workbooks.text_of(stream)
     return with_remarks(read_text(text, levels), remarks)
-
-
-def _read_typed(text: str, levels: int | None) -> Code:
-    # Importing the parser takes longer than verifying a small code.
-    from .text.typed.typed_codes import code_from_text
-
-    return code_from_text(text, levels)
 
 
 _NUMPY = "a NumPy file"
@@ -48,18 +39,17 @@ _TABLE = "a table of amplitudes"
 _LISTS = "printed lists"
 
 BINARY_READERS: tuple[Reader[BinaryIO], ...] = (
-    Reader(_NUMPY, array_files.is_numpy_file, array_files.code_from_numpy_file, may_be_flat=True),
-    Reader("a workbook", workbooks.is_workbook, _read_workbook, special_case_of=(_NUMPY,), may_be_flat=True),
-    Reader(_HDF5, hdf5.is_hdf5, hdf5.code_from_hdf5, may_be_flat=True),
-    Reader("a MATLAB file", matlab.is_mat_file, matlab.code_from_mat, special_case_of=(_HDF5,), may_be_flat=True),
+    Reader(_NUMPY, array_files.is_numpy_file, array_files.code_from_numpy_file),
+    Reader("a workbook", workbooks.is_workbook, _read_workbook, special_case_of=(_NUMPY,)),
+    Reader(_HDF5, hdf5.is_hdf5, hdf5.code_from_hdf5),
+    Reader("a MATLAB file", matlab.is_mat_file, matlab.code_from_mat, special_case_of=(_HDF5,)),
 )
-_JSON_READER = Reader(_JSON, json_codes.is_json, json_codes.code_from_json_text)
 TEXT_READERS: tuple[Reader[str], ...] = (
-    _JSON_READER,
-    Reader(_TABLE, cells.is_table, amplitudes.code_from_table, may_be_flat=True),
-    Reader(_LISTS, lists.are_lists, lists.code_from_lists, special_case_of=(_JSON,), may_be_flat=True),
-    Reader("printed states", states.are_states, states.code_from_states, special_case_of=(_JSON,), may_be_flat=True),
-    Reader("a Julia array", julia.is_display, julia.code_from_display, special_case_of=(_TABLE,), may_be_flat=True),
+    Reader(_JSON, json_codes.is_json, json_codes.code_from_json_text),
+    Reader(_TABLE, cells.is_table, amplitudes.code_from_table),
+    Reader(_LISTS, lists.are_lists, lists.code_from_lists, special_case_of=(_JSON,)),
+    Reader("printed states", states.are_states, states.code_from_states, special_case_of=(_JSON,)),
+    Reader("a Julia array", julia.is_display, julia.code_from_display, special_case_of=(_TABLE,)),
     Reader(
         "a check matrix",
         check_matrices.has_barred_rows,
@@ -77,11 +67,8 @@ TEXT_READERS: tuple[Reader[str], ...] = (
         matrix_market.has_banner,
         matrix_market.code_from_matrix_market,
         special_case_of=(_TABLE,),
-        may_be_flat=True,
     ),
 )
-# Typed text has no mark or shape of its own. It is what no other reader recognises, and its errors say what to write.
-_TYPED_READER: Reader[str] = Reader("typed text", lambda text: True, _read_typed)
 
 
 def _recognising(readers: Sequence[Reader[Content]], content: Content) -> Reader[Content] | None:
@@ -95,19 +82,20 @@ def _recognising(readers: Sequence[Reader[Content]], content: Content) -> Reader
     return willing[0] if willing else None
 
 
-def _text_reader(text: str) -> tuple[Reader[str], str]:
-    """The reader, and the text as that takes it."""
-    if len(text) <= MAX_TEXT_CHARACTERS:
-        text = without_markdown(text)
-        return _recognising(TEXT_READERS, text) or _TYPED_READER, text
-    if not _JSON_READER.recognises(text):
-        raise TooLargeError(f"a typed code may be {format_bytes(MAX_TEXT_CHARACTERS)} at most; use JSON or .npz")
-    return _JSON_READER, text
-
-
 def read_text(text: str, levels: int | None) -> Code:
-    reader, text = _text_reader(text)
-    return reader.read(text, levels)
+    if len(text) > MAX_TEXT_CHARACTERS:
+        # Only JSON may be this long.
+        if not json_codes.is_json(text):
+            raise TooLargeError(f"a typed code may be {format_bytes(MAX_TEXT_CHARACTERS)} at most; use JSON or .npz")
+        return json_codes.code_from_json_text(text, levels)
+    text = without_markdown(text)
+    if reader := _recognising(TEXT_READERS, text):
+        return reader.read(text, levels)
+    # Typed text has no mark or shape of its own: it is what no reader recognises, and its errors say what to write.
+    # Importing its parser takes longer than verifying a small code.
+    from .text.typed.typed_codes import code_from_text
+
+    return code_from_text(text, levels)
 
 
 def read_stream(stream: BinaryIO, levels: int | None) -> Code:
@@ -115,10 +103,3 @@ def read_stream(stream: BinaryIO, levels: int | None) -> Code:
     if reader := _recognising(BINARY_READERS, stream):
         return reader.read(stream, levels)
     return read_text(decode(read_limited(stream)), levels)
-
-
-def may_be_flat(stream: BinaryIO) -> bool:
-    """Whether `levels` can decide what code this is."""
-    if reader := _recognising(BINARY_READERS, stream):
-        return reader.may_be_flat
-    return _text_reader(decode(read_limited(stream)))[0].may_be_flat
