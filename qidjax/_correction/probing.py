@@ -117,7 +117,7 @@ def _by_floats(network: Network, tol: float, rng: np.random.Generator) -> Findin
     typical_size = mean_squared_norm(network)
     searches = 0
     for count, (probe, overlaps) in enumerate(_evaluated(network, draw, _MOST_PROBES), 1):
-        residual = float(abs(kl_residual(overlaps)).max())
+        residual = float(np.abs(kl_residual(overlaps)).max())
         rounding = ROUNDING * max(typical_size, float(abs(overlaps).max()))
         if residual > max(rounding, _SUSPICIOUS * tol) and searches < _MOST_SEARCHES:
             searches += 1
@@ -140,7 +140,7 @@ def mean_squared_norm(network: Network) -> float:
 
 def _worst_condition(overlaps: np.ndarray) -> np.ndarray:
     """Weights that pick out the largest entry off the diagonal, or the largest gap on it."""
-    i, j = np.unravel_index(abs(kl_residual(overlaps)).argmax(), overlaps.shape)
+    i, j = np.unravel_index(np.abs(kl_residual(overlaps)).argmax(), overlaps.shape)
     weights = np.zeros(overlaps.shape)
     weights[i, j] = 1
     if i == j:
@@ -155,7 +155,7 @@ def _witnessed(network: Network, searched: Network, probe: Probe, weights: np.nd
     with one_blas_thread():
         pair = searched.narrowed(probe, weights)
         overlaps = network.overlaps_of(pair)
-    miss = float(abs(kl_residual(overlaps)).max())
+    miss = float(np.abs(kl_residual(overlaps)).max())
     if not miss > tol + ROUNDING * operators.length:
         return None
     errors = (index_of(pair.bra, operators), index_of(pair.ket, operators))

@@ -7,7 +7,6 @@ The walk along the chain keeps one partial state for each value s of the counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 from jaxtyping import Inexact
 
 from .arrays import Array, matmul
@@ -66,12 +65,6 @@ def overlaps(
     bra_states, ket_states = field.sides(states)
     bra_images = image(bra_states, bra, field, blocks)
     return field.matmul(bra_images.conj(), image(ket_states, ket, field, blocks).T)
-
-
-def overlaps_of_many(
-    states: Inexact[Array, "K word"], fields: Field, bras: Matrices, kets: Matrices, blocks: Blocks
-) -> Inexact[Array, "probe K K"]:
-    return jax.vmap(lambda *probe: overlaps(states, *probe, blocks=blocks))(fields, bras, kets)
 
 
 def overlaps_of_pair(

@@ -25,6 +25,11 @@ from .arrays import Array, namespace, take
 from .fields import Field
 from .mps import stack
 
+# Below this, looking for zeros takes longer than multiplying them.
+_BOND_WORTH_TRIMMING = 24
+# A batch holds about six arrays of this size, which then fit a cache of 1 MiB.
+_BATCH_BYTES = 160_000
+
 
 class Moves(NamedTuple):
     """The matrix of a move is sum_m coefficients[m] sites[site, m]. Padding has zero coefficients."""
@@ -68,33 +73,70 @@ def _with_entry(array: Any, index: Any, value: Array) -> Array:
     return np.asarray(array)
 
 
-def _summed_by_node(like: Any, bra_nodes: Array, ket_nodes: Array, terms: Array) -> Array:
-    sums = namespace(like).zeros_like(like)
-    if isinstance(sums, jax.Array):
-        return sums.at[bra_nodes, ket_nodes].add(terms)
-    # np.add.at goes entry by entry, and is many times slower.
-    for x, y, term in zip(bra_nodes.tolist(), ket_nodes.tolist(), terms, strict=True):
-        sums[x, y] += term
-    return np.asarray(sums)
-
-
 def _step(later: Array, bra_sites: Array, ket_sites: Array, bra: Side, ket: Side, field: Field) -> Array:
     """The environments of one position, from those of the next."""
-    bra_matrices = _matrices(bra_sites, bra.writing, field).conj()
-    ket_matrices = _matrices(ket_sites, ket.writing, field).swapaxes(1, 2)
-    terms = field.matmul(field.matmul(bra_matrices, later[bra.writing.target, ket.writing.target]), ket_matrices)
-    written = (bra.writing.source, ket.writing.source)
-    found = _summed_by_node(later, *written, terms)
-    found = _with_entry(found, written, field.reduced(found[written]))
+    found = namespace(later).zeros_like(later)
+    for pairs in _batches(later, len(bra.writing.site)):
+        bra_moves, ket_moves = (Moves(*(array[pairs] for array in side.writing)) for side in (bra, ket))
+        found = _after_writing(found, later, bra_sites, ket_sites, bra_moves, ket_moves, field)
 
-    every = slice(None)
     for k, matrix in enumerate(_matrices(ket_sites, ket.silent, field)):
-        source = (every, ket.silent.source[k])
-        found = _with_entry(found, source, field.matmul(found[:, ket.silent.target[k]], matrix.T, plus=found[source]))
+        rows, columns = _extents(matrix)
+        blocks = found[:, ket.silent.target[k], :, columns]
+        nodes, bonds = _extents(blocks)
+        source: tuple[Any, ...] = (nodes, ket.silent.source[k], bonds, rows)
+        found = _with_entry(found, source, field.matmul(blocks[nodes, bonds], matrix[rows, columns].T, found[source]))
     for k, matrix in enumerate(_matrices(bra_sites, bra.silent, field).conj()):
-        source = (bra.silent.source[k], every)
-        found = _with_entry(found, source, field.matmul(matrix, found[bra.silent.target[k]], plus=found[source]))
+        rows, columns = _extents(matrix)
+        blocks = found[bra.silent.target[k], :, columns]
+        nodes, bonds = _extents(blocks.swapaxes(1, 2))
+        source = (bra.silent.source[k], nodes, rows, bonds)
+        found = _with_entry(found, source, field.matmul(matrix[rows, columns], blocks[nodes, :, bonds], found[source]))
     return found
+
+
+def _batches(environments: Array, count: int) -> list[slice]:
+    """A device takes all pairs of writing moves at once, and the host as many as fit its cache."""
+    if isinstance(environments, jax.Array):
+        return [slice(None)]
+    size = max(_BATCH_BYTES // environments[0, 0].nbytes, 1)
+    return [slice(first, first + size) for first in range(0, count, size)]
+
+
+def _after_writing(
+    found: Any, later: Array, bra_sites: Array, ket_sites: Array, bra: Moves, ket: Moves, field: Field
+) -> Array:
+    bra_matrices = _matrices(bra_sites, bra, field).conj()
+    ket_matrices = _matrices(ket_sites, ket, field)
+    bra_rows, bra_columns = _extents((bra_matrices != 0).any(axis=0))
+    ket_rows, ket_columns = _extents((ket_matrices != 0).any(axis=0))
+    terms = field.matmul(
+        bra_matrices[:, bra_rows, bra_columns], later[bra.target, ket.target, bra_columns, ket_columns]
+    )
+    terms = field.matmul(terms, ket_matrices[:, ket_rows, ket_columns].swapaxes(1, 2))
+    written = (bra.source, ket.source, bra_rows, ket_rows)
+    if isinstance(found, jax.Array):
+        found = found.at[written].add(terms)
+    else:
+        # np.add.at goes entry by entry, and is many times slower.
+        for x, y, term in zip(bra.source.tolist(), ket.source.tolist(), terms, strict=True):
+            found[x, y, bra_rows, ket_rows] += term
+    return _with_entry(found, written, field.reduced(found[written]))
+
+
+def _extents(array: Array) -> tuple[slice, slice]:
+    """Slices of the first two axes outside which a large NumPy array is zero: its padding, and blocks out of reach.
+
+    A compiled program has fixed shapes, and takes all.
+    """
+    if isinstance(array, jax.Array) or max(array.shape[1:]) < _BOND_WORTH_TRIMMING:
+        return slice(None), slice(None)
+    is_nonzero = np.atleast_3d(array != 0)
+    (first,) = is_nonzero.any(axis=(1, 2)).nonzero()
+    (second,) = is_nonzero.any(axis=0).any(axis=1).nonzero()
+    if not len(first):
+        return slice(0), slice(0)
+    return slice(first[0], first[-1] + 1), slice(second[-1] + 1)
 
 
 def _from_the_right(sites: Array, field: Field, bra: Side, ket: Side, nodes: int, kept: Callable[[Array], Any]) -> Any:
@@ -103,7 +145,7 @@ def _from_the_right(sites: Array, field: Field, bra: Side, ket: Side, nodes: int
     end = np.zeros((nodes, nodes, *sites.shape[2:]), np.result_type(ket_sites.dtype, ket.writing.coefficients.dtype))
     end[0, 0, 0, 0] = 1
 
-    def step(later: Array, sides: tuple[Side, Side]) -> tuple[Array, Any]:
+    def step(later: Any, sides: tuple[Side, Side]) -> tuple[Array, Any]:
         found = _step(later, bra_sites, ket_sites, *sides, field)
         return found, kept(found)
 
@@ -123,12 +165,6 @@ def overlaps(
 ) -> Inexact[Array, "K K"]:
     """F[i, j] = <i| A(u)^† A(v) |j>. The logical index is the left bond of the first node."""
     return _from_the_right(sites, field, bra, ket, nodes, lambda found: found[0, 0, :dimension, :dimension])[0]
-
-
-def overlaps_of_many(
-    sites: Inexact[Array, "n m bond bond"], fields: Field, bras: Side, kets: Side, nodes: int, dimension: int
-) -> Inexact[Array, "probe K K"]:
-    return jax.vmap(lambda *probe: overlaps(sites, *probe, nodes=nodes, dimension=dimension))(fields, bras, kets)
 
 
 def environments(

@@ -139,7 +139,7 @@ def _matrix(branch: _Branch, vectors: np.ndarray, field: Field) -> np.ndarray | 
     if branch.is_identity:
         return None
     operators, sites, symbols = branch.paths
-    weights = np.ones(len(operators))
+    weights: Array = np.ones(len(operators))
     for k in range(sites.shape[1]):
         weights = field.reduced(weights * vectors[branch.link.source + k, sites[:, k], symbols[:, k]])
     return np.asarray(field.matmul(weights[None], operators.reshape(len(operators), -1))).reshape(operators.shape[1:])
@@ -155,12 +155,16 @@ class DenseNetwork(Network):
     def _side(self, vectors: Vectors, field: Field, is_bra: bool = False) -> list[list[np.ndarray | None]]:
         return [[_matrix(branch, vectors[block.stage], field) for branch in block.branches] for block in self._blocks]
 
-    def _kernels(self) -> tuple[Kernel, Kernel, dict[str, Any]]:
-        return dense_probes.overlaps, dense_probes.overlaps_of_many, {"blocks": self._links}
+    def _kernel(self) -> tuple[Kernel, dict[str, Any]]:
+        return dense_probes.overlaps, {"blocks": self._links}
 
     @property
     def _bytes_of_a_probe(self) -> int:
         return _bytes_of_a_walk(self.dimension, self.operators)
+
+    @property
+    def _entries_of_a_step(self) -> int:
+        return int(self.amplitudes.size)
 
     def in_whole_numbers(self) -> WholeCode | None:
         if not self.placement.fetch(_sample_is_whole, self.amplitudes):
@@ -255,7 +259,7 @@ class DenseNetwork(Network):
         return options[best_option(np.concatenate(values), log_counts)]
 
 
-def _sample_is_whole(states: Array) -> Array:
+def _sample_is_whole(states: Array) -> Any:
     return whole_multiples(states[:, :_SAMPLE])[2].all()
 
 

@@ -68,14 +68,18 @@ class MPSNetwork(Network):
             silent=graph.as_arrays(graph.silent, coefficients[graph.silent, graph.blank]),
         )
 
-    def _kernels(self) -> tuple[Kernel, Kernel, dict[str, Any]]:
+    def _kernel(self) -> tuple[Kernel, dict[str, Any]]:
         settings = {"nodes": self._graph.width, "dimension": self.dimension}
-        return mps_probes.overlaps, mps_probes.overlaps_of_many, settings
+        return mps_probes.overlaps, settings
 
     @property
     def _bytes_of_a_probe(self) -> int:
         matrices = 4 * self._graph.width**2 + (4 + self._symbols.shape[1]) * self._graph.written.shape[1]
         return int(16 * matrices * self.amplitudes.shape[2] ** 2)
+
+    @property
+    def _entries_of_a_step(self) -> int:
+        return int(self.amplitudes.shape[2] ** 2)
 
     def in_whole_numbers(self) -> WholeCode | None:
         whole, small = self.placement.run(_whole_sites, self.amplitudes, dimension=self.dimension)
@@ -188,7 +192,7 @@ def _entry(array: Array, index: Array) -> Array:
     return array[index]
 
 
-def _whole_sites(sites: Inexact[Array, "n m bond bond"], dimension: int) -> tuple[Array, tuple[Array, Array, Array]]:
+def _whole_sites(sites: Inexact[Array, "n m bond bond"], dimension: int) -> tuple[Array, tuple[Array, Array, Any]]:
     """Each site has a unit of its own, and in the first site so has each codeword."""
     by_codeword = sites[0].swapaxes(0, 1)
     first, first_units, first_is_whole = whole_multiples(by_codeword.reshape(len(by_codeword), -1))

@@ -12,7 +12,6 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -34,8 +33,8 @@ SETUP_MULTIPLICATIONS = 10**8
 # Probes run side by side while together they hold no more than this.
 _BYTES_AT_ONCE = 2**30
 _MOST_AT_ONCE_ON_A_DEVICE = 8
-# Below this many bytes a probe is mostly Python, which threads cannot share.
-_BYTES_WORTH_A_THREAD = 2**21
+# With arrays of fewer entries than this a probe is mostly Python, which threads cannot share.
+_ENTRIES_WORTH_A_THREAD = 2**14
 # Up to this length a symmetric code could as well be dense, and is probed like one.
 _LONGEST_SYMMETRIC = 24
 _LARGEST_SITE_TENSOR = 2**24
@@ -104,6 +103,10 @@ def best_option(values: np.ndarray, log_counts: np.ndarray) -> int:
         return int(np.argmax(np.log(abs(values)) - log_counts / 2))
 
 
+def over_probes(amplitudes: Array, inputs: Any, of_one: Kernel, count: int, **settings: Any) -> Array:
+    return jax.vmap(lambda entry: of_one(amplitudes, *entry, **settings), axis_size=count)(inputs)
+
+
 class Network(ABC):
     """The amplitudes stay where `placement` has them. Only matrices of a few qudits, and results, cross over."""
 
@@ -146,17 +149,18 @@ class Network(ABC):
         fitting = max(_BYTES_AT_ONCE // self._bytes_of_a_probe, 1)
         if self.placement is not HOST:
             return min(fitting, _MOST_AT_ONCE_ON_A_DEVICE)
-        return min(fitting, cores()) if self._bytes_of_a_probe > _BYTES_WORTH_A_THREAD else 1
+        return min(fitting, cores()) if self._entries_of_a_step >= _ENTRIES_WORTH_A_THREAD else 1
 
     def overlaps(self, probes: Sequence[Probe]) -> Inexact[np.ndarray, "probe K K"]:
         """F for each probe: on the host in threads, and on a device as one jitted vmap."""
         inputs = [self._inputs(probe) for probe in probes]
-        for_one, for_many, settings = self._kernels()
+        kernel, settings = self._kernel()
         if self.placement is HOST:
-            kernel = partial(for_one, self.amplitudes, **settings)
-            return np.stack(list(in_threads(lambda arguments: kernel(*arguments), inputs, len(inputs))))
+            results = in_threads(lambda entry: kernel(self.amplitudes, *entry, **settings), inputs, len(inputs))
+            return np.stack(list(results))
         stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *inputs)
-        return np.asarray(self.placement.fetch(for_many, self.amplitudes, *stacked, **settings))
+        settings |= {"of_one": kernel, "count": len(probes)}
+        return np.asarray(self.placement.fetch(over_probes, self.amplitudes, stacked, **settings))
 
     def _inputs(self, probe: Probe) -> tuple[Field, Any, Any]:
         return probe.field, self._side(probe.bra, probe.field, is_bra=True), self._side(probe.ket, probe.field)
@@ -170,12 +174,17 @@ class Network(ABC):
         """The chain with its Kraus legs contracted, as the kernels take it."""
 
     @abstractmethod
-    def _kernels(self) -> tuple[Kernel, Kernel, dict[str, Any]]:
-        """The kernel for one probe, the one for many, and their static arguments."""
+    def _kernel(self) -> tuple[Kernel, dict[str, Any]]:
+        """The kernel for one probe, and its static arguments."""
 
     @property
     @abstractmethod
     def _bytes_of_a_probe(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def _entries_of_a_step(self) -> int:
+        """The size of the arrays that one product of the kernel takes."""
 
     @abstractmethod
     def narrowed(self, probe: Probe, weights: Inexact[np.ndarray, "K K"]) -> Pair:
