@@ -15,6 +15,7 @@ from .._channels.operators import Operators
 from .._codes.code import form_of
 from .._codes.dense import DenseCode
 from .._codes.states import UNBLOCKED_ENTRIES
+from .._correction.decision import residual_margin
 from .._kernels import batched
 from .._kernels.arrays import Array, namespace
 from .._kernels.edits import deletion_table
@@ -40,7 +41,7 @@ def dense_verdicts(stack: Inexact[Array, " B K *word"], job: Job) -> BatchVerdic
     rows = screened(stack, shape, job, result) if job.screen else np.arange(len(stack))
     on_host = kernel.runs_on_host(stack, rows)
     if len(rows) and entries <= (UNBLOCKED_ENTRIES if on_host else _MOST_ON_A_DEVICE):
-        rows = _settle_clear_cases(kernel, stack, rows, job, result)
+        rows = _settle_clear_cases(kernel, stack, rows, shape, job, result)
     workers = 1
     if on_host and UNBLOCKED_ENTRIES < entries <= _MOST_ON_A_DEVICE:
         # Such a code is too large for the kernel, and too small to keep more than one core busy.
@@ -48,7 +49,7 @@ def dense_verdicts(stack: Inexact[Array, " B K *word"], job: Job) -> BatchVerdic
     return result._decide_singly(rows, lambda row: job.verdict(form_of(DenseCode(row_of(stack, row)))), workers)
 
 
-def _settle_clear_cases(kernel: Kernel, stack: Array, rows: Rows, job: Job, result: BatchVerdict) -> Rows:
+def _settle_clear_cases(kernel: Kernel, stack: Array, rows: Rows, shape: Shape, job: Job, result: BatchVerdict) -> Rows:
     """Put the kernel's verdicts in `result`, and give the rows that `verify` must decide."""
     violations, defects = kernel(stack, rows, job)
     is_failing = violations > job.tol
@@ -57,8 +58,18 @@ def _settle_clear_cases(kernel: Kernel, stack: Array, rows: Rows, job: Job, resu
     of_first_failure = violations[np.arange(len(rows)), is_failing.argmax(axis=1)]
     result.correctable[rows] = ~fails
     result.violation[rows] = np.where(fails, of_first_failure, violations.max(axis=1))
-    is_clear = abs(violations - job.tol) > ROUNDING
+    is_clear = (violations < job.tol - ROUNDING) | (violations > job.tol + ROUNDING + _channel_margin(job.key, shape))
     return rows[~(is_clear.all(axis=1) & is_clearly_orthonormal(defects, job))]
+
+
+@lru_cache(maxsize=32)
+def _channel_margin(key: ChannelKey, shape: Shape) -> float:
+    """The largest violation that the uncertainty of the channel's own operators could cause."""
+    margin = 0.0
+    for operators in operators_of(key.channel, shape.length, shape.levels):
+        if (uncertainties := operators.uncertainties()) is not None:
+            margin = max(margin, float(residual_margin(uncertainties, uncertainties).max()))
+    return margin
 
 
 class _Method(NamedTuple):
@@ -142,7 +153,7 @@ def _deletion_tables(method: _Method) -> tuple[Int[np.ndarray, "A out"], Bool[np
     pairs = np.outer(support, support)
     if edit.raises_flags:
         # Erasures at different places do not overlap.
-        pairs = edit.gram_from(pairs[..., None, None])[..., 0, 0].astype(bool)
+        pairs = np.asarray(edit.gram_from(pairs[..., None, None])[..., 0, 0], bool)
     table = deletion_table(*source.edits[0].tables(), source.length, source.levels)
     # Column by column, as the host's kernel reads it.
     return np.asfortranarray(table), pairs

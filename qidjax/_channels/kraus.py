@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from .._errors import InputError
-from .._kernels.arrays import Scalar, einsum, namespace, safe_sqrt
+from .._kernels.arrays import Array, Scalar, einsum, namespace, safe_sqrt
 from .._kernels.binomial import binomial
 from . import checks
 from .channel import Channel, qudit_count
@@ -25,7 +25,9 @@ class Kraus(Channel):
         True
     """
 
-    _leaves = ("operators",)
+    _leaves = ("operators", "_errors")
+    # How far each operator may be from the one that was meant, in norm. None if they were given as they are.
+    _errors: Array | None = None
 
     def __init__(self, operators: Any) -> None:
         self.operators = checks.kraus_set(operators)
@@ -37,10 +39,17 @@ class Kraus(Channel):
                 f"the Kraus operators act on dimension {columns}, not on {length} qudits of {levels} levels"
             )
         qudit_count(rows, levels, "the output of the Kraus operators")
-        return [Operators((Matrices(length, levels, self.operators),))]
+        return [Operators((Matrices(length, levels, self.operators, errors=self._errors),))]
 
     def __repr__(self) -> str:
         return f"Kraus(shape={self.operators.shape})"
+
+
+def uncertain_kraus(operators: np.ndarray, errors: np.ndarray) -> Kraus:
+    """A channel whose operators are known only up to these errors in norm."""
+    channel = Kraus(operators)
+    channel._errors = np.array(errors, float)
+    return channel
 
 
 class Local(Channel):

@@ -291,6 +291,18 @@ class _Given(Stage):
 class Matrices(_Given):
     """One of `matrices` on the whole word: a chain of one site."""
 
+    # How far each matrix may be from the one that was meant, in norm.
+    errors: Array | None = None
+
+    def uncertainties(self) -> Array | None:
+        """At most 1, which says that the operator may not be there at all."""
+        if self.errors is None:
+            return None
+        return np.asarray(self.errors / self._norms()).clip(0, 1)
+
+    def bare(self) -> Self:
+        return self if self.errors is None else replace(self, errors=None)
+
     @property
     def error_count(self) -> int:
         return 1

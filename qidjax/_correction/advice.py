@@ -26,6 +26,11 @@ def note_on(
         return f"This code is a single qudit. If its {form.levels} amplitudes are those of several, reshape it."
     if decision.exact:
         return None
+    if decision.channel_margin:
+        return (
+            "This cannot be decided: the channel's Kraus operators were worked out from a matrix, whose error could "
+            f"cause a miss of up to {rounded_up(decision.channel_margin):g} here. Give the Kraus operators themselves."
+        )
     if 0 < decision.violation <= _MOVE_OF_AN_ENTRY * form.rounding:
         return _about_rounding(form, operators, evidence, decision)
     if decision.is_undecided:

@@ -23,6 +23,8 @@ class Decision(NamedTuple):
     faults: Float[np.ndarray, " pair"]
     # Whether rounding alone could account for this no.
     is_undecided: bool = False
+    # For an undecided miss that the uncertainty of the channel's own operators could cause: the most that it could.
+    channel_margin: float = 0.0
 
 
 class _Misses(NamedTuple):
@@ -47,6 +49,8 @@ def decide(evidence: Evidence, operators: Operators, tol: float, is_orthogonal: 
     failures = evidence.residuals.failures
     if failures is not None:
         return _decide_exactly(misses, failures, operators, tol)
+    if misses.largest > tol and is_orthogonal and (uncertainties := operators.uncertainties()) is not None:
+        return _no_unless_uncertain(misses, uncertainties, evidence, tol)
     if misses.largest > tol or not is_orthogonal or np.isnan(misses.largest):
         is_undecided = evidence.moments is not None and misses.largest < _DOUBLE_ROUNDING
         return _no(misses, faulty=misses.above(tol), exact=False)._replace(is_undecided=is_undecided)
@@ -60,7 +64,7 @@ def decide(evidence: Evidence, operators: Operators, tol: float, is_orthogonal: 
 def _misses_of_possible_errors(evidence: Evidence, operators: Operators) -> _Misses:
     first = evidence.residuals.first
     second = evidence.residuals.second
-    support = operators.support()
+    support = np.asarray(operators.support())
     is_possible = support[first] & support[second]
     sizes = np.where(is_possible, evidence.residuals.sizes, 0)
     # The violation is that of single operators, also where several are merged.
@@ -79,6 +83,26 @@ def _decide_exactly(misses: _Misses, failures: Bool[np.ndarray, " pair"], operat
         # Exact failures are those of the bare operators, which are not the pairs to show once sigma has mixed them.
         faulty = misses.above(tol)
     return _no(misses, faulty=faulty, exact=True)
+
+
+def residual_margin(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The most that the residual of two operators of norm one moves, if they are off by these amounts in norm.
+
+    An entry of A^† B moves by at most u + v + u v, and so does the mean that is taken from it.
+    """
+    return np.asarray(2 * (first + second + first * second))
+
+
+def _no_unless_uncertain(
+    misses: _Misses, uncertainties: Float[np.ndarray, " A"], evidence: Evidence, tol: float
+) -> Decision:
+    """A no needs a pair that misses by more than the errors of its two operators could account for."""
+    margins = residual_margin(uncertainties[evidence.residuals.first], uncertainties[evidence.residuals.second])
+    is_certain = misses.sizes > tol + margins
+    if is_certain.any():
+        return _no(misses, faulty=is_certain, exact=False)
+    decision = _no(misses, faulty=misses.above(tol), exact=False)
+    return decision._replace(is_undecided=True, channel_margin=float(margins[misses.sizes.argmax()]))
 
 
 def _no_by_moments(misses: _Misses, moments: MomentMiss, evidence: Evidence, operators: Operators) -> Decision:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import qidjax as qj
-from tests.helpers import cli
+from tests.helpers import SAMPLES, cli
 
 GOOD, BAD = (qj.dumps(qj.load(name), "jsonl") for name in ("hagiwara-nakayama-4", "leung-4"))
 LINES = GOOD + BAD + '{"name": "ragged", "codewords": [["0", "00", "11"]]}\n' + "not json\n" + GOOD
@@ -192,3 +192,19 @@ def test_survivors_inside_the_input_folder_are_no_candidates(tmp_path):
     (tmp_path / "code.json").write_text(GOOD)
     command = ["batch", tmp_path, "--out", tmp_path / "out.jsonl", "--survivors", tmp_path / "good", "--json"]
     assert cli(*command).json["candidates"] == cli(*command, "--resume").json["resumed"] == 1
+
+
+def test_an_undecided_verdict_has_a_row_of_its_own_kind(tmp_path):
+    source, out = SAMPLES / "batch-2/candidates.jsonl", tmp_path / "out.jsonl"
+    # At a tolerance of 0, rounding is all that the second code misses by.
+    assert qj.verify(qj.loads(source.read_text().splitlines()[1]), qj.Deletion(), tol=0).undecided
+    run = cli("batch", source, "--out", out, "--tol", 0)
+    assert "3 candidates: 1 correctable, 1 not, 1 undecided, 0 malformed" in run.out
+    assert [(row["correctable"], row.get("undecided"), row["format"]) for row in rows_of(out)] == [
+        (True, None, "qidjax-batch/1"),
+        (False, True, "qidjax-batch/2"),
+        (False, None, "qidjax-batch/1"),
+    ]
+    out.write_bytes((SAMPLES / "batch-2/results.jsonl").read_bytes())
+    summary = cli("batch", source, "--out", out, "--tol", 0, "--resume", "--json").json
+    assert (summary["resumed"], summary["correctable"], summary["undecided"]) == (3, 1, 1)

@@ -89,3 +89,26 @@ def test_flat_kets_need_their_levels():
         assert read(states, levels=9).length == 3
         with pytest.raises(qj.InputError, match="no power of 2"):
             read(states, levels=2)
+
+
+def test_an_erasure_has_one_more_level_in_its_output(rng):
+    code = qj.DenseCode(random_codewords(rng, 2, 1, 2))
+    ours = qj.Erasure(1).apply_ket(code.codewords[0])
+    rho = interop.code_to_qutip(code)[0].proj()
+    output = sum(a * rho * a.dag() for a in interop.channel_to_qutip(qj.Erasure(1), 2, 2))
+    assert output.dims == [[3, 3], [3, 3]]
+    np.testing.assert_allclose(output.full(), ours, atol=1e-14)
+    theirs = interop.channel_to_qiskit(qj.Erasure(1), 2, 2)
+    evolved = quantum_info.DensityMatrix(interop.code_to_qiskit(code)[0]).evolve(theirs)
+    np.testing.assert_allclose(evolved.reverse_qargs().data, ours, atol=1e-14)
+
+
+def test_nothing_shares_an_array_with_the_other_library():
+    code = qj.DenseCode(np.eye(2, dtype=complex))
+    vectors = interop.code_to_qiskit(code)
+    back = interop.code_from_qiskit(vectors)
+    theirs = quantum_info.Kraus([np.eye(2, dtype=complex)])
+    channel = interop.channel_from_qiskit(theirs)
+    vectors[0].data[:] = theirs.data[0][:] = 0
+    for held in (code.codewords, back.codewords, channel.operators[0]):
+        np.testing.assert_array_equal(held, np.eye(2))

@@ -9,7 +9,8 @@ from ..._channels.kraus import Kraus
 from ..._codes.code import Code, as_code
 from ..._codes.dense import DenseCode
 from ..._errors import InputError, import_extra
-from .shared import as_code_of_qudits, kraus_from_superoperator, kraus_matrices, listed, one_shape, qudit_shape
+from .choi import channel_from_operator, channel_from_superoperator
+from .shared import as_code_of_qudits, kraus_matrices, listed, one_shape, qudit_shape
 
 
 def code_to_qutip(code: Code) -> list[Any]:
@@ -21,7 +22,8 @@ def code_to_qutip(code: Code) -> list[Any]:
         >>> qj.interop.code_to_qutip(qj.load("leung-4"))[0].dims[0]
         [2, 2, 2, 2]
     """
-    qutip, dense = import_extra("qutip", "qutip"), as_code(code).to_dense()
+    qutip = import_extra("qutip", "qutip")
+    dense = as_code(code).to_dense()
     dims = [[dense.levels] * dense.length, [1] * dense.length]
     return [qutip.Qobj(state.reshape(-1, 1), dims=dims) for state in np.asarray(dense.codewords)]
 
@@ -52,8 +54,8 @@ def channel_to_qutip(channel: Channel, length: int, levels: int) -> list[Any]:
         [[2, 2], [2, 2, 2]]
     """
     qutip = import_extra("qutip", "qutip")
-    operators, out_length = kraus_matrices(channel, length, levels)
-    return [qutip.Qobj(matrix, dims=[[levels] * out_length or [1], [levels] * length]) for matrix in operators]
+    operators, outputs = kraus_matrices(channel, length, levels)
+    return [qutip.Qobj(matrix, dims=[list(outputs), [levels] * length]) for matrix in operators]
 
 
 def channel_to_qutip_super(channel: Channel, length: int, levels: int) -> Any:
@@ -72,12 +74,18 @@ def channel_to_qutip_super(channel: Channel, length: int, levels: int) -> Any:
 def channel_from_qutip(channel: Any) -> Kraus:
     """A channel from a list of Kraus operators, a superoperator in any representation, or a unitary.
 
+    Kraus operators are taken as they are. A superoperator or Choi matrix holds a weak error only to its rounding, so
+    a verdict on it may be undecided, and noise below that rounding is lost. A map that misses being a channel by up to
+    1e-3, as a solver's may, is replaced by the nearest one, with a warning that says how far that is.
+
     Example:
         >>> import qutip
         >>> qj.interop.channel_from_qutip(qutip.sigmax()).kraus_operators(1, 2).shape
         (1, 2, 2)
     """
     qutip = import_extra("qutip", "qutip")
-    if isinstance(channel, qutip.Qobj):
-        return Kraus(kraus_from_superoperator(qutip.to_super(channel).full()) if channel.issuper else [channel.full()])
-    return Kraus([operator.full() for operator in listed(channel, qutip.Qobj, "QuTiP operators")])
+    if not isinstance(channel, qutip.Qobj):
+        return Kraus([operator.full() for operator in listed(channel, qutip.Qobj, "QuTiP operators")])
+    if channel.issuper:
+        return channel_from_superoperator(qutip.to_super(channel).full())
+    return channel_from_operator(channel.full())
