@@ -9,11 +9,13 @@ from .._codes.code import Code, remarks_on, with_remarks
 from .._errors import InputError, shorten, whole_number
 from .._formats.code_files import read_file, with_levels
 from .._formats.text.json_codes import code_from_json, parse_json
+from . import run_moments
 from .family_names import build_member, is_member
 from .packed import unpack
 from .published import ALIASES, PUBLISHED
 
-_FOUND = Path(__file__).parent / "found"
+# Codes that correct deletions, and then those that only have a good fidelity.
+_FOLDERS = [Path(__file__).parent / "found", Path(__file__).parent / "approximate"]
 
 
 def load(source: str | os.PathLike[str], levels: int | None = None) -> Code:
@@ -50,16 +52,28 @@ def names() -> list[str]:
         >>> qj.catalog.names()[0]
         'shibayama-6'
     """
-    return [*PUBLISHED, *sorted(_found_files(), key=_with_padded_numbers)]
+    return [*PUBLISHED, *_files()]
 
 
-def _found_files() -> dict[str, Path]:
-    return {path.stem: path for path in _FOUND.iterdir() if path.suffix in (".json", ".npz")}
+def _files() -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for folder in _FOLDERS:
+        paths = [*folder.glob("*.json"), *folder.glob("*.npz")]
+        files |= {path.stem: path for path in sorted(paths, key=_with_padded_numbers)}
+    return files
 
 
-def _with_padded_numbers(name: str) -> str:
+def file_of(name: str) -> Path | None:
+    """Where a code is stored, or None if it is written in the source or worked out."""
+    family, _, parameters = name.partition(":")
+    if family == "run-moments":
+        return run_moments.path_of(int(parameters))
+    return _files().get(name)
+
+
+def _with_padded_numbers(path: Path) -> str:
     """A key that sorts found-9 before found-10."""
-    return re.sub(r"\d+", lambda number: number[0].zfill(4), name)
+    return re.sub(r"\d+", lambda number: number[0].zfill(4), path.stem)
 
 
 def knows(name: str) -> bool:
@@ -72,7 +86,7 @@ def by_name(name: str) -> Code:
         return entry.build().named(name, {"source": entry.source, "deletions_corrected": entry.deletions})
     if is_member(name):
         return _member(name)
-    path = _found_files()[name]
+    path = _files()[name]
     if path.suffix == ".npz":
         return unpack(path)
     return code_from_json(parse_json(path.read_text(encoding="utf-8")))

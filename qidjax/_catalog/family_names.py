@@ -11,6 +11,7 @@ from typing import NamedTuple
 from .._codes import constructions, erasure_codes, families
 from .._codes.code import Code
 from .._errors import InputError
+from .run_moments import run_moments
 
 _WHOLE_NUMBER = re.compile(r"\s*[-+]?[0-9]{1,18}\s*")
 _MOST_NESTED = 100
@@ -42,7 +43,9 @@ FAMILIES = {
         constructions.markers, "CODE,T", "markers turn a code for T erasures into qubits for T deletions", codes=1
     ),
     "product": Family(constructions.product, "A,B", "the tensor product, for as many deletions as both", codes=2),
+    "run-moments": Family(run_moments, "N", "sets of words with equal runs in N qubits, for one deletion"),
     "one-erasure": Family(erasure_codes.one_erasure, "N,L", "up to L^(N - 2) states in N qudits, for one erasure"),
+    "five-qudit": Family(erasure_codes.five_qudit, "L", "L states in five qudits of L levels, for two erasures"),
     "one-state": Family(families.one_state, "N", "one state of N qubits, which survives anything"),
 }
 

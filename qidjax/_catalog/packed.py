@@ -10,6 +10,7 @@ from .._formats.text.json_codes import dump, header
 
 
 def pack(code: Code, path: Path) -> None:
+    """Store the distinct columns of the K x l^n matrix of amplitudes, and which of them each word has."""
     states = code.to_dense().codewords
     columns, column_of_word = np.unique(states.reshape(len(states), -1), axis=1, return_inverse=True)
     index = column_of_word.astype(np.uint32).reshape(states.shape[1:])
@@ -18,6 +19,5 @@ def pack(code: Code, path: Path) -> None:
 
 def unpack(path: Path) -> Code:
     with np.load(path) as stored:
-        return code_from_arrays(
-            {"header": stored["header"], "codewords": stored["columns"][:, stored["column_of_word"]]}
-        )
+        codewords = stored["columns"][:, stored["column_of_word"]]
+        return code_from_arrays({"header": stored["header"], "codewords": codewords})

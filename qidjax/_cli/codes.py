@@ -21,5 +21,5 @@ def codes(as_json: options.JsonOption = False) -> None:
 
 
 def _cells(code: Code) -> list[str]:
-    sizes = code.length, code.levels, code.dimension, code.metadata["deletions_corrected"]
-    return [str(code.name), *map(str, sizes), code.metadata["source"]]
+    sizes = code.length, code.levels, code.dimension, code.metadata.get("deletions_corrected", 0)
+    return [str(code.name), *map(str, sizes), code.metadata.get("source", "")]

@@ -173,7 +173,9 @@ def _product_of_words(left: Words, right: Words, levels: int) -> Words:
     order = np.lexsort((right.support.owners[second], left.support.owners[first]))
     first = first[order]
     second = second[order]
-    symbols = np.hstack([left.support.symbols[first], right.support.symbols[second]]).astype(symbol_type(levels))
+    symbols: np.ndarray = np.hstack([left.support.symbols[first], right.support.symbols[second]]).astype(
+        symbol_type(levels)
+    )
     sizes = np.outer(left.support.sizes, right.support.sizes).reshape(-1)
     if _are_plain_sets(left) and _are_plain_sets(right):
         return Words(symbols, sizes.tolist(), levels)

@@ -1,9 +1,4 @@
-"""Codes for one erasure, of any length and levels. Tags or markers turn them into deletion codes.
-
-Take a set of words in which no two differ at just one position, and which is closed under adding one symbol to every
-position. Let a codeword be the sum of one word's l shifts. An operator on one qudit then connects no two words, and
-each symbol has the chance 1 / l at each position. So the code corrects one erasure.
-"""
+"""Families of erasure codes. Tags or markers turn them into deletion codes."""
 
 import math
 
@@ -12,6 +7,7 @@ import numpy as np
 from .._errors import InputError, TooLargeError, whole_number
 from .._runtime.memory import require_memory
 from .code import Code, code_of
+from .dense import Dense
 from .spelling import MAX_LEVELS, symbol_type
 from .words import Words
 
@@ -29,7 +25,11 @@ def one_erasure_dimension(length: int, levels: int) -> int | None:
 
 
 def one_erasure(length: int, levels: int) -> Code:
-    """K = l^(n - 2) logical states that survive one erasure; somewhat fewer in an odd number of qubits."""
+    """K = l^(n - 2) logical states that survive one erasure; somewhat fewer in an odd number of qubits.
+
+    No two of the words differ at just one position, and a codeword is the sum of one word's l shifts, which add one
+    symbol to every position. So an operator on one qudit connects no two words, and meets each symbol equally often.
+    """
     length = whole_number(length, "length", 3)
     levels = whole_number(levels, "levels", 2)
     if levels > MAX_LEVELS or (length - 1) * math.log2(levels) > _MOST_WORD_BITS:
@@ -47,6 +47,18 @@ def one_erasure(length: int, levels: int) -> Code:
         words = _leaders_of_bit_strings(length, levels)[:, None] ^ shifts
     form = Words(words.reshape(-1, length).astype(symbol_type(levels)), [levels] * len(words), levels)
     return code_of(form).named(f"one-erasure:{length},{levels}", {"source": "shifts of the words of a parity check"})
+
+
+def five_qudit(levels: int) -> Code:
+    """K = l in five qudits, for two erasures: the graph state of a ring, with Z^k on every qudit for codeword k."""
+    levels = whole_number(levels, "levels", 2)
+    require_memory(64 * levels**6, "the amplitudes of this code", "take fewer levels")
+    words = _all_words(5, levels)
+    ring = (words * np.roll(words, 1, axis=1)).sum(axis=1)
+    turns = (ring + np.outer(np.arange(levels), words.sum(axis=1))) % levels
+    codewords = np.exp(2j * np.pi * turns / levels) / levels**2.5
+    form = Dense(codewords.reshape((levels,) * 6))
+    return code_of(form).named(f"five-qudit:{levels}", {"source": "the five-qubit code, for any number of levels"})
 
 
 def _all_words(length: int, levels: int) -> np.ndarray:

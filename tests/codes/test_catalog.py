@@ -17,10 +17,14 @@ MEMBERS = {
     "ouyang-polynomial:4,5": 5,
     "matsumoto-hagiwara:three-qutrit-erasure,1": 1,
     "matsumoto-hagiwara:five-qubit,2": 2,
+    "matsumoto-hagiwara:five-qudit:3,2": 2,
+    "matsumoto-hagiwara:five-qudit:4,2": 2,
+    "run-moments:13": 1,
+    "run-moments:19": 1,
 }
 
 
-@pytest.mark.parametrize("name", [*qj.catalog.names(), *MEMBERS])
+@pytest.mark.parametrize("name", [*(name for name in qj.catalog.names() if not name.startswith("rate-")), *MEMBERS])
 def test_each_code_corrects_its_t_and_no_more(name):
     code = qj.load(name)
     t = MEMBERS[name] if name in MEMBERS else code.metadata["deletions_corrected"]
@@ -38,6 +42,8 @@ def test_found_codes_by_an_independent_route(name):
     assert name.split("-")[1:4] == [str(code.length), str(code.dimension), str(code.levels)]
     if t == 1:
         assert reference.deletion_violation(code.to_dense().codewords) < 1e-12
+    elif code.levels > 2:
+        assert qj.verify(code.to_dense(), qj.Deletion(t), tol=1e-12, method="gram")
     else:
         assert reference.dicke_violation(code, t) < 1e-12
 
@@ -52,6 +58,7 @@ def test_published_amplitudes():
     ("name", "cause"),
     [
         ("gnu:3", "gnu:G,M"),
+        ("run-moments:5", "lengths from 13"),
         ("gnu:0,2", "g must be"),
         ("gnu:999,999", "at most"),
         ("shibayama6", "did you mean shibayama-6"),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import qidjax as qj
+from qidjax._catalog.run_moments import has_equal_runs_in_one_class
 from qidjax._codes.erasure_codes import one_erasure_dimension
 from tests import reference
 from tests.helpers import cli
@@ -114,3 +115,13 @@ def test_a_code_among_the_parameters_may_be_a_file(tmp_path, monkeypatch):
 def test_bad_members(name, cause):
     with pytest.raises(qj.InputError, match=cause):
         qj.load(name)
+
+
+def test_the_premises_of_run_moments_are_checked():
+    code = qj.load("run-moments:14")
+    assert has_equal_runs_in_one_class(code) and reference.deletion_violation(dense(code)) < 1e-14
+    first, second, *others = map(list, code.codewords)
+    exchanged = qj.WordCode([first[2:] + second[:2], second[2:] + first[:2], *others])
+    assert not has_equal_runs_in_one_class(exchanged) and not qj.verify(exchanged, qj.Deletion())
+    # These have equal runs, but the words are of several classes.
+    assert not has_equal_runs_in_one_class(qj.WordCode([["001011", "011001"], ["001001", "011011"]]))
