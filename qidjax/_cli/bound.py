@@ -31,8 +31,9 @@ def bound(
     with long_integers():
         if as_json:
             sizes = {"length": length, "levels": levels, "deletions": deletions, "symmetric": symmetric}
-            options.print_json(
-                {**sizes, "dimension": result.dimension, "method": result.method, "out": out and str(out)}
-            )
-        else:
-            say(str(result), *([f"written to {out}"] if out else []))
+            found = {"dimension": result.dimension, "method": result.method}
+            options.print_json({**sizes, **found, "out": str(out) if out else None})
+            return
+        say(str(result))
+    if out:
+        say(f"written to {out}")

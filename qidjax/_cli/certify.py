@@ -28,15 +28,18 @@ def certify(
     options.check_proof_path(out)
     code = options.read(source, levels)
     result = certifying.certify(code, read_channel(spec, code.length, code.levels))
+    written = None
     if out and result.proved:
         if result._proof is None:
             raise InputError(f"the verdict is exact, but a stored proof cannot hold the channel {spec}")
         with locked(out):
             write_proof(result._proof, out)
-    written = str(out) if out and result.proved else None
+        written = str(out)
     if as_json:
         found = {"proved": result.proved, "radius": result.radius if result.proved else None, "reason": result.reason}
         options.print_json({"code": options.code_json(code), "channel": spec, **found, "out": written})
     else:
-        say(code_summary(code), f"{spec}: {result}", *([f"written to {written}"] if written else []))
+        say(code_summary(code), f"{spec}: {result}")
+        if written:
+            say(f"written to {written}")
     raise typer.Exit(0 if result.proved else 1)

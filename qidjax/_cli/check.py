@@ -33,9 +33,10 @@ def check(
     with long_integers():
         if as_json:
             claim = {name: proof[name] for name in ("method", *Claim._fields)}
-            options.print_json(
-                {"valid": fault is None, **claim, "statement": None if fault else statement(proof), "fault": fault}
-            )
+            proved = None if fault else statement(proof)
+            options.print_json({"valid": fault is None, **claim, "statement": proved, "fault": fault})
+        elif fault:
+            say(f"not valid: {fault}")
         else:
-            say(f"not valid: {fault}" if fault else f"valid: {statement(proof)} ({proof['method']})")
+            say(f"valid: {statement(proof)} ({proof['method']})")
     raise typer.Exit(1 if fault else 0)

@@ -9,6 +9,8 @@ from .._errors import InputError
 from .._proofs import table as tables
 from . import options
 
+_LONGEST = 1000
+
 
 def table(
     levels: options.QuditLevelsOption = 2,
@@ -27,14 +29,16 @@ def table(
     qidjax table --levels 3 --latex
     """
     check_figure_path(plot)
-    if max_length is not None and max_length > 1000:
-        raise InputError("a table has lengths up to 1,000; qidjax bound takes longer ones")
+    if max_length is not None and max_length > _LONGEST:
+        raise InputError(f"a table has lengths up to {_LONGEST:,}; qidjax bound takes longer ones")
     rows = tables.table(levels, deletions, max_length)
     if plot:
         save_figure(code_table.as_figure(rows, levels, deletions), plot)
     if as_json:
-        extra = {"latex": code_table.as_latex(rows)} if latex else {}
-        options.print_json({"levels": levels, "deletions": deletions, "rows": [row._asdict() for row in rows], **extra})
+        report = {"levels": levels, "deletions": deletions, "rows": [row._asdict() for row in rows]}
+        if latex:
+            report["latex"] = code_table.as_latex(rows)
+        options.print_json(report)
     elif latex:
         print(code_table.as_latex(rows))
     else:

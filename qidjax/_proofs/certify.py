@@ -8,7 +8,7 @@ import numpy as np
 
 from .._channels.channel import Channel, as_channel, operators_of
 from .._channels.edits import Deletion
-from .._channels.stages import Insertions
+from .._channels.stages import Edit
 from .._codes.amplitudes import Root, nearest_root
 from .._codes.code import Code, as_code, form_of
 from .._codes.symmetric import SymmetricCode
@@ -17,10 +17,21 @@ from .._correction.verdict import Verdict, require_concrete, verify
 from .._errors import InputError, TooLargeError
 from .._formats.text.json_codes import code_to_json
 from .._printing import PrintsAsText
-from .checker.claims import Claim, NotProved
+from .._runtime.memory import require_memory
+from .._runtime.outwards import rounded_up
+from .checker.claims import Claim, NotProved, Proof
+from .statements import is_proof
 
 _LARGEST_MISS = 1e-3
-_UNCOVERED = "it says nothing either way about this channel"
+# An amplitude below this is taken for zero when roots of fractions are looked for, and so many are looked at.
+_NEGLIGIBLE = 1e-6
+_MOST_ROOTS = 5000
+# Symmetries and zeros are recognised to this many times the code's own error, within these limits.
+_SLACK = 30
+_FINEST = 1e-7
+_COARSEST = 1e-3
+# Eight times the unit roundoff, for each operation in a row.
+_ROUNDING = 2.0**-50
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,7 @@ class Certificate(PrintsAsText):
     proved: bool
     radius: float
     reason: str
-    _proof: dict[str, Any] | None = field(default=None, repr=False, compare=False)
+    _proof: dict[str, Any] | None = field(default=None, init=False, repr=False, compare=False)
 
     def __bool__(self) -> bool:
         return self.proved
@@ -63,25 +74,29 @@ def certify(code: Code, channel: Channel | None = None) -> Certificate:
         >>> certificate.proved, certificate.radius < 1e-9
         (True, True)
     """
-    code, channel = as_code(code), Deletion() if channel is None else as_channel(channel)
+    code = as_code(code)
+    channel = Deletion() if channel is None else as_channel(channel)
     require_concrete("certify", channel, code)
-    form, verdict = form_of(code), _verdict(code, channel)
-    groups = operators_of(channel, code.length, code.levels)
-    steps = [("insertion" if isinstance(own, Insertions) else "deletion", own.t) for own in groups[0].edits]
-    steps = steps if len(groups) == 1 else []
-    spec, t = "+".join(f"{kind}:{count}" for kind, count in steps), sum(count for _, count in steps)
-    claim = Claim(code.length, code.levels, t, code.dimension, form.is_symmetric)
-    if verdict.correctable and verdict.exact:
-        return Certificate(True, 0.0, "exact arithmetic finds the code correctable", _exact_proof(claim, spec, code))
+    verdict = _verdict(code, channel)
+    indels = _indels(code, channel)
+    claim = Claim(
+        length=code.length,
+        levels=code.levels,
+        deletions=sum(edit.t for edit in indels),
+        dimension=code.dimension,
+        symmetric=form_of(code).is_symmetric,
+    )
+    if is_proof(verdict):
+        spec = "+".join(f"{'deletion' if edit.deletes else 'insertion'}:{edit.t}" for edit in indels)
+        return _success(0.0, "exact arithmetic finds the code correctable", _exact_proof(claim, spec, code))
     if verdict.violation > _LARGEST_MISS:
-        return _failure(
-            f"the code misses the conditions by {verdict.violation:.3g}", "another code of its size may exist"
-        )
-    only_deletes = all(kind == "deletion" for kind, _ in steps)
-    if not steps or t > code.length or not (only_deletes or t == 1 or form.is_symmetric):
-        return _failure("the method covers deletions, one insertion, and any edits of a symmetric code", _UNCOVERED)
+        cause = f"the code misses the conditions by {verdict.violation:.3g}"
+        return _failure(cause, possible="another code of its size may exist")
+    if not _follows_from_deletions(claim, indels):
+        cause = "the method covers deletions, one insertion, and any insertions and deletions on a symmetric code"
+        return _failure(cause, possible="it says nothing either way about this channel")
     try:
-        states, codewords = _amplitudes(code)
+        states, codewords = states_and_amplitudes(code)
         return _by_roots(claim, states, codewords) or _by_newton(claim, states, codewords, verdict.violation)
     except TooLargeError as error:
         return _failure(str(error))
@@ -97,70 +112,113 @@ def _verdict(code: Code, channel: Channel) -> Verdict:
         return verify(code, channel, tol=_LARGEST_MISS)
 
 
+def _indels(code: Code, channel: Channel) -> tuple[Edit, ...]:
+    """The channel's steps if it is nothing but fixed numbers of deletions and insertions, and otherwise none."""
+    operators, *other_lengths = operators_of(channel, code.length, code.levels)
+    return () if other_lengths else operators.indels
+
+
+def _follows_from_deletions(claim: Claim, indels: tuple[Edit, ...]) -> bool:
+    """Whether every code for the claim's deletions corrects these steps."""
+    if not indels or claim.deletions > claim.length:
+        return False
+    return all(edit.deletes for edit in indels) or claim.deletions == 1 or claim.symmetric
+
+
+def _success(radius: float, reason: str, proof: Proof | None) -> Certificate:
+    certificate = Certificate(proved=True, radius=radius, reason=reason)
+    object.__setattr__(certificate, "_proof", proof)
+    return certificate
+
+
 def _failure(cause: str, possible: str = "an exact code may lie close by") -> Certificate:
-    return Certificate(False, np.inf, f"{cause}. This is no disproof: {possible}.")
+    return Certificate(proved=False, radius=np.inf, reason=f"{cause}. This is no disproof: {possible}.")
 
 
-def _exact_proof(claim: Claim, spec: str, code: Code) -> dict[str, Any] | None:
-    return claim.document("exact", channel=spec, code=code_to_json(code.named(None, {}))) if spec else None
+def _exact_proof(claim: Claim, spec: str, code: Code) -> Proof | None:
+    """None for a channel that the format cannot hold."""
+    if not spec:
+        return None
+    return claim.document("exact", channel=spec, code=code_to_json(code.named(None, {})))
 
 
-def _amplitudes(code: Code) -> tuple[np.ndarray, np.ndarray]:
-    """The states in use, as words or as symbol counts, and the codewords on them."""
+def states_and_amplitudes(code: Code) -> tuple[np.ndarray, np.ndarray]:
+    """The states in use, as words or as symbol counts, and the codewords' amplitudes on them."""
     if form_of(code).is_symmetric:
         symmetric = code.to_symmetric()
         return np.array(symmetric.counts), np.asarray(symmetric.amplitudes, complex)
-    symbols, owners, amplitudes = form_of(code).terms()
+    try:
+        symbols, owners, amplitudes = form_of(code).terms()
+    except TooLargeError:
+        # The representation's own advice is for verdicts, which do not need the words.
+        raise TooLargeError(
+            f"a proof lists every word of the code, and {code.levels}^{code.length} are too many to go through; "
+            "a code that is symmetric, or has few words, can be written down as a SymmetricCode or a WordCode instead"
+        ) from None
     states, columns = np.unique(symbols, axis=0, return_inverse=True)
+    require_memory(64 * code.dimension * len(states), f"a proof for {code.dimension:,} codewords")
     codewords = np.zeros((code.dimension, len(states)), complex)
     codewords[owners, columns.reshape(-1)] = amplitudes
     return states.astype(int), codewords
 
 
-def _distance(codewords: np.ndarray, centre: np.ndarray, radius: float) -> float:
-    """To some basis of the exact code, which has one within `radius` of `centre`. Rounded up to two digits."""
-    turn, count = codewords @ centre.conj().T, len(codewords)
+def distance(codewords: np.ndarray, centre: np.ndarray, radius: float) -> float:
+    """From `codewords` to some basis of an exact code that has one within `radius` of `centre`, rounded up.
+
+    Let T hold the overlaps of the codewords with the centre. T is within ||T T^† - I|| of a unitary matrix, and that
+    turns the exact basis into the one that is meant.
+    """
+    count = len(codewords)
+    turn = codewords @ centre.conj().T
     defect = np.linalg.norm(turn @ turn.conj().T - np.eye(count))
-    total = np.linalg.norm(codewords - turn @ centre) + defect + (1 + defect) * radius + (count + 10) * count * 2.0**-50
-    return float(f"{1.06 * total:.2g}")
+    rounding = (count + 10) * count * _ROUNDING
+    total = np.linalg.norm(codewords - turn @ centre) + defect + (1 + defect) * radius + rounding
+    return rounded_up(1.001 * total)
 
 
 def _by_roots(claim: Claim, states: np.ndarray, codewords: np.ndarray) -> Certificate | None:
-    """The amplitudes may be roots of small fractions, up to a phase for each codeword."""
-    rows, centre = [], np.zeros(codewords.shape)
-    for own, exact in zip(codewords, centre, strict=True):
-        terms, largest = np.flatnonzero(abs(own) > 1e-6), own[abs(own).argmax()]
-        nearest = map(nearest_root, (own[terms[:5000]] * abs(largest) / largest).tolist())
-        roots = list(takewhile(lambda root: isinstance(root, Root), nearest))
+    """A proof in exact arithmetic, if the amplitudes are roots of small fractions up to a phase for each codeword."""
+    rows = []
+    centre = np.zeros(codewords.shape)
+    for index, codeword in enumerate(codewords):
+        terms = np.flatnonzero(abs(codeword) > _NEGLIGIBLE)
+        largest = codeword[abs(codeword).argmax()]
+        without_phase = codeword[terms[:_MOST_ROOTS]] * abs(largest) / largest
+        roots = list(takewhile(lambda root: isinstance(root, Root), map(nearest_root, without_phase.tolist())))
         if len(roots) < len(terms):
             return None
         rows.append(dict(zip(map(tuple, states[terms].tolist()), roots, strict=True)))
-        exact[terms] = np.real(roots) / np.linalg.norm(roots)
+        centre[index, terms] = np.real(roots) / np.linalg.norm(roots)
     code = SymmetricCode(rows, claim.length, claim.levels) if claim.symmetric else WordCode(rows, claim.levels)
     try:
-        verdict = verify(code, Deletion(claim.deletions))
+        if not is_proof(verify(code, Deletion(claim.deletions))):
+            return None
     except InputError:
         return None
-    if not (verdict.correctable and verdict.exact):
-        return None
-    radius = _distance(codewords, centre, centre.size * 2.0**-50)
-    reason = f"an exact code lies within {radius:.2g}: one with roots of fractions as amplitudes, checked exactly"
-    return Certificate(True, radius, reason, _exact_proof(claim, f"deletion:{claim.deletions}", code))
+    radius = distance(codewords, centre, centre.size * _ROUNDING)
+    reason = f"an exact code lies within {radius:g}: one with roots of fractions as amplitudes, checked exactly"
+    return _success(radius, reason, _exact_proof(claim, f"deletion:{claim.deletions}", code))
 
 
 def _by_newton(claim: Claim, states: np.ndarray, given: np.ndarray, violation: float) -> Certificate:
-    from .kantorovich import prove, spaces, with_all_states
+    # FLINT and SciPy are slow to import.
+    from .kantorovich import prove
+    from .spaces import spaces, with_all_states
 
     states, given = with_all_states(claim, states, given)
-    left, sizes, right = np.linalg.svd(given, full_matrices=False)
-    causes, tol = [], max(1e-7, 30 * violation, 30 * abs(sizes - 1).max())
-    for sectors in spaces(claim, states, left @ right, min(tol, 1e-3)):
+    left, singular_values, right = np.linalg.svd(given, full_matrices=False)
+    orthonormal = left @ right
+    error = max(violation, abs(singular_values - 1).max())
+    tol = float(np.clip(_SLACK * error, _FINEST, _COARSEST))
+    causes = []
+    for sectors in spaces(claim, states, orthonormal, tol):
         try:
             proof, centre = prove(claim, states, sectors)
-        except (NotProved, TooLargeError) as error:
-            causes.append(str(error))
+        except (NotProved, TooLargeError) as cause:
+            causes.append(str(cause))
             continue
-        radius, unknowns = _distance(given, centre, proof["radius"]), sum(own.vectors.size for own in sectors)
-        reason = f"an exact code lies within {radius:.2g}, by the Newton-Kantorovich test in {unknowns:,} unknowns"
-        return Certificate(True, radius, reason, proof)
-    return _failure(f"within the code's own support and symmetry, {causes[0]}; less symmetry does not help")
+        radius = distance(given, centre, proof["radius"])
+        unknowns = sum(sector.vectors.size for sector in sectors)
+        reason = f"an exact code lies within {radius:g}, by the Newton-Kantorovich test in {unknowns:,} unknowns"
+        return _success(radius, reason, proof)
+    return _failure(f"within the code's own support and symmetry, {causes[0]}; no other space helps")

@@ -10,6 +10,7 @@ from typing import Any
 from .._errors import InputError
 from .._formats.storage.files import MAX_FILE_BYTES, decode, opened, read_limited, replacing
 from .._formats.text.json_codes import dump, parse_json
+from .checker.claims import Proof
 
 _XZ_MAGIC = b"\xfd7zXZ"
 
@@ -37,9 +38,12 @@ def read_proof(path: str | Path) -> Any:
         return parse_json(decode(data))
 
 
-def write_proof(proof: dict[str, Any], path: Path) -> None:
+def write_proof(proof: Proof, path: Path) -> None:
     """One key to a line."""
     with long_integers():
-        data = ("{\n" + ",\n".join(f" {dump(key)}: {dump(value)}" for key, value in proof.items()) + "\n}\n").encode()
+        lines = ",\n".join(f" {dump(key)}: {dump(value)}" for key, value in proof.items())
+    data = f"{{\n{lines}\n}}\n".encode()
+    if path.suffix == ".xz":
+        data = lzma.compress(data)
     with replacing(path) as stream:
-        stream.write(lzma.compress(data) if path.suffix == ".xz" else data)
+        stream.write(data)

@@ -1,107 +1,127 @@
-"""Making a proof of existence: choose the space, polish the code in it, and measure the Jacobian."""
-
-from collections.abc import Iterator
-from itertools import product
-from typing import Any
+"""Making a proof of existence in a given space: polish the code there, and measure the Jacobian."""
 
 import numpy as np
-import scipy.linalg
 
 from .._errors import TooLargeError
-from .._kernels.dicke import find_rows, symbol_counts
-from .checker.claims import Claim, NotProved, require
-from .checker.equations import word_count
-from .checker.existence import System, cholesky
+from .._runtime.outwards import rounded_down, rounded_up
+from .checker.cholesky import Cholesky
+from .checker.claims import Claim, NotProved, Proof, require
+from .checker.equations import Pattern, word_count
+from .checker.existence import System
 from .checker.system import Sector
-from .symmetry import Part, candidate_maps, codewords_of, imposed, on_disjoint_supports, sector_of
+from .symmetry import codewords_of
 
-_MOST_STATES_ADDED = 512
-_MOST_EQUATIONS = 24_000
+# Factorising so many equations takes minutes and about 4 GiB.
+_MOST_EQUATIONS = 36_000
+_MOST_UNKNOWNS = 48_000
+_MOST_NEWTON_STEPS = 30
+_FARTHEST_MOVE = 0.05
+# A residual below the first is rounding. After a step from below the second, the Jacobian has hardly changed.
+_SOLVED = 1e-15
+_SETTLED = 1e-8
+_INVERSE_ITERATIONS = 12
+# Below this, the square of a singular value is lost in the rounding of J J^T.
+_LEAST_SINGULAR_VALUE = 1e-7
 _SINGULAR = "the equations are singular at this code"
 
 
-def with_all_states(claim: Claim, states: np.ndarray, codewords: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A code on few states may need the others in order to move, if they are few too."""
-    if claim.symmetric and word_count([claim.length, claim.levels - 1]) <= _MOST_STATES_ADDED:
-        every = symbol_counts(claim.length, claim.levels)
-    elif not claim.symmetric and claim.levels**claim.length <= _MOST_STATES_ADDED:
-        every = np.array(list(product(range(claim.levels), repeat=claim.length)))
-    else:
-        return states, codewords
-    padded = np.zeros((len(codewords), len(every)), complex)
-    padded[:, find_rows(every, states)] = codewords
-    return every, padded
-
-
-def spaces(claim: Claim, states: np.ndarray, codewords: np.ndarray, tol: float) -> Iterator[list[Sector]]:
-    """From the most symmetry and the least support to the least and the most, without repeats."""
-    maps, apart, whole = candidate_maps(claim, states), on_disjoint_supports(codewords, tol), [Part(codewords)]
-    conjugating, seen = [own for own in maps if own.conjugates], set()
-    each = [Part(own[None]) for own in codewords]
-    choices = [
-        (apart, maps),
-        (apart, conjugating),
-        (whole, maps),
-        (whole, conjugating),
-        (each, conjugating[:1]),
-        (apart, []),
-        (whole, []),
-    ]
-    for least_amplitude, (parts, chosen) in product((tol, 0.0), choices):
-        sectors = [sector_of(own, least_amplitude) for own in imposed(parts, chosen, codewords, tol)]
-        if (shape := tuple(sorted((len(own.patterns), *own.vectors.shape) for own in sectors))) not in seen:
-            seen.add(shape)
-            yield sectors
-
-
-def prove(claim: Claim, states: np.ndarray, sectors: list[Sector]) -> tuple[dict[str, Any], np.ndarray]:
-    """The proof, and the codewords at its centre as amplitudes of normalised states."""
-    roots = np.array([word_count(own) ** 0.5 if claim.symmetric else 1 for own in states.tolist()], float)
-    if sum(own.vectors.size for own in sectors) > 2 * _MOST_EQUATIONS:
+def prove(claim: Claim, states: np.ndarray, sectors: list[Sector]) -> tuple[Proof, np.ndarray]:
+    """The proof, and the codewords at its centre. Those and the given vectors are on normalised states."""
+    if sum(sector.vectors.size for sector in sectors) > _MOST_UNKNOWNS:
         raise TooLargeError("the code has too many unknowns")
-    for (pattern, *_), vectors in sectors:
-        vectors[:, pattern.unknowns] = vectors[:, pattern.unknowns] / roots[pattern.states]
-    system = System(claim, states, sectors)
+    norms = state_norms(claim, states)
+    system = System(claim, states, [on_plain_sums(sector, norms) for sector in sectors])
     if system.count > _MOST_EQUATIONS:
         raise TooLargeError(f"{system.count:,} equations are too many")
     x, least = _polished(system)
-    radius = system.radius(x, least)
-    sectors = [own._replace(vectors=(x * system.scales)[at]) for own, at in zip(sectors, system.places, strict=True)]
-    used = np.unique(np.concatenate([pattern.states for own in sectors for pattern in own.patterns]))
-    written = [
-        {
-            "patterns": [
-                [used.searchsorted(own.states).tolist(), own.unknowns.tolist(), own.turns.tolist()] for own in patterns
-            ],
-            "vectors": vectors.tolist(),
-        }
-        for patterns, vectors in sectors
-    ]
-    claim = claim if claim.symmetric else claim._replace(levels=max(int(states[used].max()) + 1, 2))
     # Another machine rounds differently, and must still accept the radius.
-    evidence = {"radius": float(f"{2 * radius:.2g}"), "least_singular_value": least, "states": states[used].tolist()}
-    return claim.document("kantorovich", **evidence, sectors=written), codewords_of(sectors, len(states)) * roots
+    radius = rounded_up(2 * system.radius(x, least))
+    solved = [
+        sector._replace(vectors=(x * system.scales)[at]) for sector, at in zip(sectors, system.places, strict=True)
+    ]
+    return _document(claim, states, solved, radius, least), codewords_of(solved, len(states)) * norms
+
+
+def state_norms(claim: Claim, states: np.ndarray) -> np.ndarray:
+    """The checker's states are plain sums of words, and these are their norms."""
+    if not claim.symmetric:
+        return np.ones(len(states))
+    return np.array([word_count(counts) ** 0.5 for counts in states.tolist()])
+
+
+def on_plain_sums(sector: Sector, norms: np.ndarray) -> Sector:
+    """The same codewords for states of these norms. All the states of one unknown have the same."""
+    pattern = sector.patterns[0]
+    vectors = sector.vectors.copy()
+    vectors[:, pattern.unknowns] = vectors[:, pattern.unknowns] / norms[pattern.states]
+    return sector._replace(vectors=vectors)
 
 
 def _polished(system: System) -> tuple[np.ndarray, float]:
-    """Newton's method. A large system keeps its first factorisation while that still gains digits."""
-    x, miss, factor = system.centre, np.inf, None
-    for _ in range(30):
+    """A zero near the system's centre, and a safe lower estimate of the Jacobian's least singular value there.
+
+    This is Newton's method with the shortest step, -J^T (J J^T)^-1 f. Unlike the search's solver it needs no damping,
+    and it keeps one factorisation for as long as it can, because that may take minutes.
+    """
+    x = system.centre
+    miss = np.inf
+    factor = None
+    for _ in range(_MOST_NEWTON_STEPS):
+        before = miss
         residuals, jacobian = system.linearised(x)
-        before, miss = miss, float(np.linalg.norm(residuals))
-        if factor is not None and (miss < 1e-15 or miss > before / 2):
+        miss = float(np.linalg.norm(residuals))
+        if factor is not None and (miss < _SOLVED or miss > before / 2):
             break
-        if factor is None or before > 1e-8:
+        if factor is None or before > _SETTLED:
+            # The old factor goes first, so that only one is held.
+            factor = None
             try:
-                factor = cholesky(system.squared(jacobian)), False
+                factor = system.factorised(jacobian)
             except np.linalg.LinAlgError:
                 raise NotProved(_SINGULAR) from None
-        x = x - scipy.linalg.cho_solve(factor, residuals, check_finite=False) @ jacobian
-        require(np.linalg.norm(x - system.centre) < 0.05, "Newton's method finds no exact code close to this one")
-    # Inverse iteration tends to the least singular value from above.
-    vector = np.random.default_rng(0).normal(size=system.count)
-    for _ in range(12):
-        vector = scipy.linalg.cho_solve(factor, vector / np.linalg.norm(vector), check_finite=False)
-    least = float(f"{0.5 * np.linalg.norm(vector) ** -0.5:.2g}")
-    require(least > 1e-7, _SINGULAR)
-    return x, least
+        x = x - factor.solve(residuals) @ jacobian
+        moved = np.linalg.norm(x - system.centre)
+        require(moved < _FARTHEST_MOVE, "Newton's method finds no exact code close to this one")
+    assert factor is not None
+    return x, _least_singular_value(factor, system.count)
+
+
+def _least_singular_value(factor: Cholesky, count: int) -> float:
+    """Half of what inverse iteration gives, since that tends to the value from above."""
+    vector = np.random.default_rng(0).normal(size=count)
+    for _ in range(_INVERSE_ITERATIONS):
+        vector = factor.solve(vector / np.linalg.norm(vector))
+    least = 0.5 * float(np.linalg.norm(vector)) ** -0.5
+    require(least > _LEAST_SINGULAR_VALUE, _SINGULAR)
+    return rounded_down(least)
+
+
+def _document(claim: Claim, states: np.ndarray, sectors: list[Sector], radius: float, least: float) -> Proof:
+    """The proof as it is stored. It lists only the states in use."""
+
+    def keys(pattern: Pattern) -> np.ndarray:
+        # The format gives a listed state two terms of a pattern at most, so a state with more is listed again.
+        return np.asarray(_occurrences(pattern.states) // 2 * len(states) + pattern.states)
+
+    used = np.unique(np.concatenate([keys(pattern) for sector in sectors for pattern in sector.patterns]))
+    written = []
+    for patterns, vectors in sectors:
+        lists = [
+            [used.searchsorted(keys(pattern)).tolist(), pattern.unknowns.tolist(), pattern.turns.tolist()]
+            for pattern in patterns
+        ]
+        written.append({"patterns": lists, "vectors": vectors.tolist()})
+    listed = states[used % len(states)]
+    if not claim.symmetric:
+        claim = claim._replace(levels=max(int(listed.max()) + 1, 2))
+    return claim.document(
+        "kantorovich", radius=radius, least_singular_value=least, states=listed.tolist(), sectors=written
+    )
+
+
+def _occurrences(values: np.ndarray) -> np.ndarray:
+    """For each entry, how many equal ones stand before it."""
+    order = np.argsort(values, kind="stable")
+    counts = np.empty(len(values), int)
+    counts[order] = np.arange(len(values)) - values[order].searchsorted(values[order])
+    return counts

@@ -2,8 +2,8 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any
 
+from .checker.claims import Proof
 from .files import read_proof
 
 FOLDER = Path(__file__).parent / "stored"
@@ -24,10 +24,10 @@ def bounded_dimension(length: int, levels: int, t: int) -> int | None:
 
 
 @cache
-def checked_bound(length: int, levels: int, t: int, dimension: int) -> dict[str, Any]:
+def checked_bound(length: int, levels: int, t: int, dimension: int) -> Proof:
     from .check import check
 
-    proof: dict[str, Any] = read_proof(bound_path(length, levels, t, dimension))
+    proof: Proof = read_proof(bound_path(length, levels, t, dimension))
     if check(proof) != (length, levels, t, dimension, False):
         raise RuntimeError("a stored proof is not of the sizes in its name")
     return proof

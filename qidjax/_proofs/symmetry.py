@@ -1,19 +1,20 @@
 """Finding the support and the symmetries of a given code, as sectors in which to prove it."""
 
-from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .._kernels.dicke import find_rows
+from .._kernels.orbits import orbits_up_to_sign
 from .checker.claims import Claim
 from .checker.equations import Pattern
 from .checker.system import Sector
 
 _PHASES = np.array([1, 1j, -1, -1j])
+# Beyond this length there are too many swaps of two positions to try.
+_LONGEST_FOR_SWAPS = 16
 
 
 class Map(NamedTuple):
@@ -24,14 +25,20 @@ class Map(NamedTuple):
     conjugates: bool = False
 
     def __call__(self, vectors: np.ndarray) -> np.ndarray:
+        if self.conjugates:
+            vectors = vectors.conj()
         moved = np.zeros(vectors.shape, complex)
-        moved[:, self.targets] = (vectors.conj() if self.conjugates else vectors) * _PHASES[self.turns % 4]
+        moved[:, self.targets] = vectors * _PHASES[self.turns % 4]
         return moved
 
     def on_terms(self, states: np.ndarray, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.targets[states], (self.turns[states] + (-turns if self.conjugates else turns)) % 4
+        """What becomes of the terms i^turns |state>."""
+        if self.conjugates:
+            turns = -turns
+        return self.targets[states], (self.turns[states] + turns) % 4
 
     def turned(self, turns: int) -> "Map":
+        """The map times i^turns."""
         return self._replace(turns=self.turns + turns)
 
 
@@ -42,35 +49,60 @@ class Part(NamedTuple):
     fixed: tuple[Map, ...] = ()
     partner: Map | None = None
 
+    @property
+    def is_real(self) -> bool:
+        """Whether only real combinations of the codewords stay fixed."""
+        return any(move.conjugates for move in self.fixed)
+
 
 def candidate_maps(claim: Claim, states: np.ndarray) -> list[Map]:
-    """Permutations of the positions and of the symbols, then the same with conjugation and phases."""
-    n, symbols = claim.length, np.arange(claim.levels)
+    """Permutations of the positions and of the symbols; then some of them with conjugation.
+
+    A map may also multiply each state by i^k to the power of its digit sum.
+    """
+    identity = np.arange(len(states))
+    permutations = []
+    for image in _permuted_states(claim, states):
+        targets = find_rows(states, image)
+        if ((targets >= 0) & (targets < len(states))).all():
+            permutations.append(targets)
+    if claim.symmetric:
+        digit_sums = states @ np.arange(claim.levels)
+        unitary_turns = range(4)
+    else:
+        digit_sums = states.sum(axis=1)
+        unitary_turns = range(1)
+    moving = [targets for targets in permutations if (targets != identity).any()]
+    unitary = [Map(targets, k * digit_sums) for targets in moving for k in unitary_turns]
+    conjugating = [
+        Map(targets, k * digit_sums, conjugates=True) for targets in (identity, *permutations[:2]) for k in range(4)
+    ]
+    return unitary + conjugating
+
+
+def _permuted_states(claim: Claim, states: np.ndarray) -> list[np.ndarray]:
+    """The states after a rotation, the reversal and each swap of positions; and after shifting and negating symbols."""
+    symbols = np.arange(claim.levels)
     relabellings = [np.roll(symbols, 1), -symbols % claim.levels]
     if claim.symmetric:
-        images, weights = [states[:, own] for own in relabellings], states @ symbols
-    else:
-        images, weights = [np.roll(states, 1, axis=1), states[:, ::-1]], states.sum(axis=1)
-        for p, q in combinations(range(n), 2) if n <= 16 else ():
-            images.append(states[:, [{p: q, q: p}.get(k, k) for k in range(n)]])
-        images += [own[states] for own in relabellings]
-    moves = [own for image in images if ((own := find_rows(states, image)) >= 0).all() and (own < len(states)).all()]
-    unitary = [Map(own, k * weights) for own in moves for k in (range(4) if claim.symmetric else [0])]
-    others = [Map(own, k * weights, True) for own in (np.arange(len(states)), *moves[:2]) for k in range(4)]
-    return [own for own in unitary if (own.targets != np.arange(len(states))).any()] + others
+        return [states[:, relabelling] for relabelling in relabellings]
+    images = [np.roll(states, 1, axis=1), states[:, ::-1]]
+    if claim.length <= _LONGEST_FOR_SWAPS:
+        for first, second in combinations(range(claim.length), 2):
+            swapped = states.copy()
+            swapped[:, [first, second]] = states[:, [second, first]]
+            images.append(swapped)
+    return images + [relabelling[states] for relabelling in relabellings]
 
 
 def on_disjoint_supports(codewords: np.ndarray, tol: float) -> list[Part]:
     """The finest split of the code into subspaces that share no state."""
     parts: list[Part] = []
-    rng, rest = np.random.default_rng(0), codewords
+    rng = np.random.default_rng(0)
+    rest = codewords
     while len(rest):
-        support = np.arange(rest.shape[1]) == abs(rest).sum(axis=0).argmax()
-        for _ in range(rest.shape[1]):
-            reached = abs((rest.conj() @ (support * rng.normal(size=len(support)))) @ rest)
-            if not (reached[~support] > tol).any():
-                break
-            support |= reached > tol
+        support = _connected_support(rest, tol, rng)
+        # If the code splits, each vector of this basis has all of its norm on the support, or none.
         shares, turn = np.linalg.eigh((rest * support).conj() @ rest.T)
         if not (np.minimum(shares, 1 - shares) < tol).all() or shares[-1] < 0.5:
             return [*parts, Part(rest)]
@@ -79,82 +111,131 @@ def on_disjoint_supports(codewords: np.ndarray, tol: float) -> list[Part]:
     return parts
 
 
+def _connected_support(codewords: np.ndarray, tol: float, rng: np.random.Generator) -> np.ndarray:
+    """The states that the code's projector links, step by step, to the heaviest one."""
+    count = codewords.shape[1]
+    support = np.arange(count) == abs(codewords).sum(axis=0).argmax()
+    for _ in range(count):
+        # A random vector on the support keeps links from cancelling.
+        projected = (codewords.conj() @ (support * rng.normal(size=count))) @ codewords
+        reached = abs(projected) > tol
+        if not reached[~support].any():
+            break
+        support |= reached
+    return np.asarray(support)
+
+
 def _spans(rows: np.ndarray, vectors: np.ndarray, tol: float) -> bool:
+    """Whether the vectors lie in the span of these orthonormal rows."""
     return bool(abs(vectors - vectors @ rows.conj().T @ rows).max() < tol)
 
 
 def imposed(parts: list[Part], maps: list[Map], codewords: np.ndarray, tol: float) -> list[Part]:
     """The parts, split and paired by each of the maps that leaves the code as it is."""
-    for move in (
-        own for own in maps if _spans(codewords, own(codewords[:1]), tol) and _spans(codewords, own(codewords), tol)
-    ):
-        waiting, parts = list(parts), []
-        while waiting:
-            part = waiting.pop(0)
-            image = move(part.codewords)
-            if _spans(part.codewords, image, tol):
-                parts += _split(part, move, tol)
-                continue
-            for k, other in enumerate(waiting):
-                is_free = not (part.partner or other.partner) and len(other.codewords) == len(image)
-                if is_free and _spans(other.codewords, image, tol):
-                    part = part._replace(partner=move)
-                    del waiting[k]
-                    break
-            parts.append(part)
+    for move in maps:
+        # One codeword is enough to turn down most maps.
+        if _spans(codewords, move(codewords[:1]), tol) and _spans(codewords, move(codewords), tol):
+            parts = _under_one_map(parts, move, tol)
     return parts
 
 
-def _split(part: Part, move: Map, tol: float) -> Iterator[Part]:
-    rows, is_real = part.codewords, any(own.conjugates for own in part.fixed)
-    if move.conjugates and not is_real and abs(move(move(rows)) + rows).max() < tol and not part.partner:
-        # Time reversal on an odd length pairs each state with an orthogonal one.
-        leaders = []
-        for _ in range(len(rows) // 2):
-            leaders.append(rows[np.linalg.norm(rows, axis=1).argmax()][None])
-            leaders[-1] = leaders[-1] / np.linalg.norm(leaders[-1])
-            pair = np.vstack([leaders[-1], move(leaders[-1])])
-            rows = rows - rows @ pair.conj().T @ pair
-        yield Part(np.vstack(leaders), part.fixed, move)
-        return
-    becomes_real = move.conjugates and not is_real
+def _under_one_map(parts: list[Part], move: Map, tol: float) -> list[Part]:
+    """A part that the map keeps is split. A part that it takes to another one stands for both."""
+    waiting = list(parts)
+    done = []
+    while waiting:
+        part = waiting.pop(0)
+        image = move(part.codewords)
+        if _spans(part.codewords, image, tol):
+            done += _split(part, move, tol)
+            continue
+        for index, other in enumerate(waiting):
+            can_pair = not (part.partner or other.partner) and len(other.codewords) == len(image)
+            if can_pair and _spans(other.codewords, image, tol):
+                part = part._replace(partner=move)
+                del waiting[index]
+                break
+        done.append(part)
+    return done
+
+
+def _split(part: Part, move: Map, tol: float) -> list[Part]:
+    """The eigenspaces of a map that keeps the part. The part stays whole if they do not make it up."""
+    rows = part.codewords
+    becomes_real = move.conjugates and not part.is_real
+    if becomes_real and not part.partner and abs(move(move(rows)) + rows).max() < tol:
+        return [Part(_one_of_each_pair(rows, move), part.fixed, partner=move)]
+    if becomes_real:
+        # Over the reals a conjugation has one eigenspace that spans the whole part.
+        spanning = np.vstack([rows, 1j * rows])
+        multiples = [move]
+    else:
+        spanning = rows
+        multiples = [move.turned(turns) for turns in range(4)]
+
     pieces = []
-    for turned in map(move.turned, range(1 if becomes_real else 4)):
-        images = [np.vstack([rows, 1j * rows]) if becomes_real else rows]
-        for _ in range(3):
-            images.append(turned(images[-1]))
-        fixed = np.mean(images, axis=0)
-        overlaps = fixed.conj() @ fixed.T
-        shares, turn = np.linalg.eigh(overlaps.real if is_real or becomes_real else overlaps)
-        if len(found := turn[:, shares > 1 - max(tol, 1e-6)].T @ fixed):
-            pieces.append(Part(found, (*part.fixed, turned), part.partner))
-    holds = all(abs(own(piece.codewords) - piece.codewords).max() < tol for piece in pieces for own in piece.fixed)
-    yield from pieces if holds and sum(len(piece.codewords) for piece in pieces) == len(rows) else [part]
+    for multiple in multiples:
+        fixed = _fixed_vectors(spanning, multiple, part.is_real or becomes_real, tol)
+        if len(fixed):
+            pieces.append(Part(fixed, (*part.fixed, multiple), part.partner))
+    misses = [abs(each(piece.codewords) - piece.codewords).max() for piece in pieces for each in piece.fixed]
+    is_complete = sum(len(piece.codewords) for piece in pieces) == len(rows)
+    return pieces if is_complete and max(misses) < tol else [part]
+
+
+def _one_of_each_pair(rows: np.ndarray, move: Map) -> np.ndarray:
+    """A conjugation whose square is -1 fixes nothing, but pairs each vector with an orthogonal one."""
+    leaders = []
+    for _ in range(len(rows) // 2):
+        longest = rows[np.linalg.norm(rows, axis=1).argmax()][None]
+        leader = longest / np.linalg.norm(longest)
+        pair = np.vstack([leader, move(leader)])
+        rows = rows - rows @ pair.conj().T @ pair
+        leaders.append(leader)
+    return np.vstack(leaders)
+
+
+def _fixed_vectors(rows: np.ndarray, move: Map, is_real: bool, tol: float) -> np.ndarray:
+    """An orthonormal basis of the combinations that the map fixes. The mean of four of its powers projects on them."""
+    images = [rows]
+    for _ in range(3):
+        images.append(move(images[-1]))
+    projected = np.mean(images, axis=0)
+    overlaps = projected.conj() @ projected.T
+    shares, turn = np.linalg.eigh(overlaps.real if is_real else overlaps)
+    return np.asarray(turn[:, shares > 1 - max(tol, 1e-6)].T @ projected)
 
 
 def sector_of(part: Part, least_amplitude: float) -> Sector:
-    """An unknown for each orbit of the terms i^k |state>. The vectors are still amplitudes of normalised states."""
-    count = part.codewords.shape[1]
-    states, turns = divmod(np.arange(4 * count), 4)
-    links = sparse.eye_array(4 * count, format="csr")
-    for move in part.fixed:
-        targets, phases = move.on_terms(states, turns)
-        links += sparse.csr_array((np.ones(4 * count), (np.arange(4 * count), 4 * targets + phases)), links.shape)
-    _, orbits = connected_components(links)
-    sizes = np.bincount(orbits, abs(part.codewords).max(axis=0)[states]) / np.bincount(orbits)
-    # Of an orbit and its negative one is kept. An orbit that is its own negative adds up to zero.
-    kept = (orbits < orbits[4 * states + (turns + 2) % 4]) & (sizes[orbits] >= least_amplitude)
-    states, turns, unknowns = states[kept], turns[kept], np.unique(orbits[kept], return_inverse=True)[1]
-    values = (part.codewords[:, states] * _PHASES[turns].conj()).real
-    patterns = [Pattern(states, unknowns, turns)]
+    """An unknown for each orbit of the terms i^k |state> on which the code is not below `least_amplitude`.
+
+    The vectors are amplitudes of normalised states.
+    """
+    # Term 4 s + k is i^k |s>.
+    states, turns = divmod(np.arange(4 * part.codewords.shape[1]), 4)
+    moves = [4 * targets + phases for targets, phases in (move.on_terms(states, turns) for move in part.fixed)]
+    orbits = orbits_up_to_sign(moves, negatives=4 * states + (turns + 2) % 4)
+    terms = np.flatnonzero(orbits >= 0)
+    _, unknowns = np.unique(orbits[terms], return_inverse=True)
+    sizes = _mean_by_unknown(unknowns, abs(part.codewords).max(axis=0)[states[terms]])
+    terms = terms[sizes[unknowns] >= least_amplitude]
+    _, unknowns = np.unique(orbits[terms], return_inverse=True)
+
+    pattern = Pattern(states=states[terms], unknowns=unknowns, turns=turns[terms])
+    patterns = [pattern]
     if part.partner:
-        targets, phases = part.partner.on_terms(states, turns)
-        patterns.append(Pattern(targets, unknowns, phases))
-    return Sector(patterns, np.array([np.bincount(unknowns, own) for own in values]) / np.bincount(unknowns))
+        targets, phases = part.partner.on_terms(pattern.states, pattern.turns)
+        patterns.append(Pattern(states=targets, unknowns=unknowns, turns=phases))
+    values = (part.codewords[:, pattern.states] * _PHASES[pattern.turns].conj()).real
+    return Sector(patterns, np.array([_mean_by_unknown(unknowns, row) for row in values]))
+
+
+def _mean_by_unknown(unknowns: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.bincount(unknowns, values) / np.bincount(unknowns)
 
 
 def codewords_of(sectors: list[Sector], count: int) -> np.ndarray:
-    """Coefficients of the `count` states."""
+    """Each codeword's coefficients of the `count` states."""
     rows = []
     for patterns, vectors in sectors:
         for states, unknowns, turns in patterns:

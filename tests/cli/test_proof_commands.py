@@ -12,6 +12,7 @@ from tests.helpers import SAMPLES, cli
         ["certify", "found-7-3-2"],
         ["certify", "ruskai-9", "--channel", "deletion+insertion"],
         ["bound", "--length", 4],
+        ["bound", "--length", 30],
         ["bound", "--length", 50000],
         ["bound", "--length", 12, "--deletions", 3, "--symmetric"],
     ],
@@ -58,7 +59,7 @@ def test_the_table(tmp_path):
     ]
     assert "3 & 2 & proved & three-qutrit-pi & 2 & deletion-sdp & closed" in report["latex"]
     assert (tmp_path / "table.png").stat().st_size > 10_000
-    assert cli("table", "--levels", 5, "--json").json["rows"][1]["status"] == "published"
+    assert cli("table", "--levels", 6, "--json").json["rows"][1]["status"] == "derived"
 
 
 def test_a_search_for_an_impossible_size_says_so_at_once(caplog):

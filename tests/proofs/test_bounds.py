@@ -1,4 +1,5 @@
 import copy
+import inspect
 import math
 from fractions import Fraction
 from functools import reduce
@@ -9,10 +10,14 @@ import pytest
 
 import qidjax as qj
 from qidjax._kernels.dicke import symbol_counts
+from qidjax._proofs.bound import ruled_out
 from qidjax._proofs.check import check
 from qidjax._proofs.checker import linear, semidefinite
 from qidjax._proofs.checker.claims import NotProved
+from qidjax._proofs.farkas import refutation
+from qidjax._proofs.statements import statement
 from qidjax._proofs.table import table
+from qidjax._runtime.outwards import rounded_down, rounded_up
 from tests import reference
 
 
@@ -53,7 +58,10 @@ def test_known_values():
     assert [qj.bound(n, symmetric=True).dimension for n in range(3, 14)] == [n // 2 for n in range(3, 14)]
     assert [qj.bound(n, 3, symmetric=True).dimension for n in range(3, 8)] == [2, 3, 5, 7, 9]
     # Rains, quant-ph/9704043: K <= 2^(n-2) (1 - 1/(n-1)) for odd n and distance 2.
-    assert [qj.bound(n).dimension for n in (7, 9, 15)] == [2 ** (n - 2) * (n - 2) // (n - 1) for n in (7, 9, 15)]
+    for n in (7, 9, 15):
+        most = 2 ** (n - 2) * (n - 2) // (n - 1)
+        assert refutation(linear.erasure_program(n, 2), most + 1, 1)
+        assert not refutation(linear.erasure_program(n, 2), most, 1)
     assert (qj.bound(10**5, 3, 7).dimension, qj.bound(8, t=4).dimension) == (3 ** (10**5 - 14), 1)
     found = [qj.bound(*sizes) for sizes in [(3,), (4,), (5,), (3, 3)]]
     assert [own.dimension for own in found] == [1, 2, 2, 2] and {own.method for own in found[1:]} == {"deletion-sdp"}
@@ -61,7 +69,7 @@ def test_known_values():
 
 def test_no_bound_is_below_a_catalog_code():
     for code in map(qj.load, qj.catalog.names()):
-        if t := code.metadata["deletions_corrected"]:
+        if t := code.metadata.get("deletions_corrected"):
             assert qj.bound(code.length, code.levels, t, isinstance(code, qj.SymmetricCode)).dimension >= code.dimension
 
 
@@ -137,13 +145,17 @@ def test_positive_definiteness_is_decided_exactly():
             semidefinite.require_positive(np.array([[2**40, 2**40], [2**40, corner]]), "")
 
 
-@pytest.mark.parametrize("sizes", [(4, 2, 1), (9, 2, 2), (12, 2, 3, True), (6, 3, 1, True), (500, 2, 3)])
+@pytest.mark.parametrize("sizes", [(4, 2, 1), (9, 2, 2), (12, 2, 3, True), (6, 3, 1, True), (5000, 2, 3), (20, 3, 1)])
 def test_changing_any_part_of_a_proof_makes_it_fail(sizes):
     proof = qj.bound(*sizes)._proof
     check(proof)
     edits = [{"dimension": proof["dimension"] - 1}, {"deletions": proof["deletions"] - 1}, {"remark": ""}]
     edits += [{key: proof[key] + 1} for key in ("length", "levels")]
-    edits += [{"method": own} for own in ("singleton", "erasure-lp", "symmetric-lp", "exact") if own != proof["method"]]
+    edits += [
+        {"method": own}
+        for own in ("singleton", "rank", "erasure-lp", "symmetric-lp", "exact")
+        if own != proof["method"]
+    ]
     edits += [{"symmetric": False}] * proof["symmetric"] + [{"error_weight": 0}, {"format": "qidjax-proof/2"}]
     for key in proof.keys() & {"multipliers", "multiplier"}:
         for place in (0, 1, len(proof[key]) - 1):
@@ -176,7 +188,7 @@ def test_bad_sizes(arguments, cause):
         qj.bound(*arguments)
 
 
-@pytest.mark.parametrize(("length", "inner", "t"), [(6, 2, 1), (3, 3, 1), (5, 3, 1), (5, 2, 2)])
+@pytest.mark.parametrize(("length", "inner", "t"), [(8, 2, 1), (3, 3, 1), (5, 3, 1), (5, 2, 2)])
 def test_the_table_has_tagged_erasure_codes(length, inner, t):
     erasure_code = qj.load("five-qubit")
     if t == 1:
@@ -186,3 +198,20 @@ def test_the_table_has_tagged_erasure_codes(length, inner, t):
         erasure_code = qj.WordCode([[tuple((np.array(own) + s) % inner) for s in range(inner)] for own in words])
     code = qj.catalog.matsumoto_hagiwara(erasure_code, t)
     assert qj.verify(code, qj.Deletion(t)) and table(code.levels, t, length)[-1].dimension == code.dimension
+
+
+def test_other_channels_are_not_taken_for_deletions():
+    assert ruled_out(6, 7, 2, qj.Deletion(), False)
+    for channel in (qj.Erasure(1), qj.BurstDeletion(2), qj.BurstInsertion(2), qj.Substitution(1)):
+        assert ruled_out(6, 7, 2, channel, False) is None
+
+
+def test_printed_bounds_round_outwards():
+    proof = {"method": "kantorovich", "symmetric": False, "length": 4, "levels": 2, "deletions": 1, "dimension": 2}
+    assert "within 1.5e-10 " in statement(proof | {"radius": 1.449e-10})
+    assert "within 1.4e-10 " in statement(proof | {"radius": 1.4e-10})
+    assert (rounded_up(9.91), rounded_down(0.99999, 4), rounded_up(-1.49)) == (10, 0.9999, -1.4)
+
+
+def test_the_proof_is_no_argument():
+    assert all("_proof" not in inspect.signature(result).parameters for result in (qj.Bound, qj.Certificate))

@@ -1,18 +1,21 @@
 import copy
+from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.stats import unitary_group
 
 import qidjax as qj
 from qidjax._proofs import shipped
-from qidjax._proofs.certify import _amplitudes
+from qidjax._proofs.certify import states_and_amplitudes
 from qidjax._proofs.check import check
+from qidjax._proofs.checker.cholesky import Cholesky
 from qidjax._proofs.checker.claims import Claim, NotProved
-from qidjax._proofs.checker.equations import word_count
-from qidjax._proofs.checker.existence import System
+from qidjax._proofs.checker.existence import System, read_space
 from qidjax._proofs.files import read_proof
-from qidjax._proofs.kantorovich import spaces, with_all_states
+from qidjax._proofs.kantorovich import on_plain_sums, state_norms
+from qidjax._proofs.spaces import spaces, with_all_states
 from qidjax._proofs.symmetry import codewords_of
 from tests import reference
 
@@ -42,12 +45,9 @@ def all_conditions(codewords, t):
 
 def systems(code, t, most):
     claim = Claim(code.length, code.levels, t, code.dimension, isinstance(code, qj.SymmetricCode))
-    states, codewords = with_all_states(claim, *_amplitudes(code))
+    states, codewords = with_all_states(claim, *states_and_amplitudes(code))
     for sectors in spaces(claim, states, codewords, 1e-7):
-        for (pattern, *_), vectors in sectors:
-            vectors[:, pattern.unknowns] /= [
-                word_count(own) ** (0.5 * claim.symmetric) for own in states[pattern.states].tolist()
-            ]
+        sectors = [on_plain_sums(sector, state_norms(claim, states)) for sector in sectors]
         if sum(own.vectors.size for own in sectors) <= most:
             try:
                 yield claim, states, sectors, System(claim, states, sectors)
@@ -88,15 +88,18 @@ def test_the_jacobian_and_the_constants(case, rng):
     x, step = rng.normal(size=(2, len(system.centre)))
     here, above, below = (system.linearised(x + k * step) for k in (0, 1, -1))
     np.testing.assert_allclose(here.jacobian @ step, (above.residuals - below.residuals) / 2, atol=1e-9)
-    np.testing.assert_allclose(system.squared(here.jacobian), (here.jacobian @ here.jacobian.T).toarray(), atol=1e-9)
-    assert np.linalg.norm((above.jacobian - here.jacobian).toarray()) <= system.lipschitz() * np.linalg.norm(step)
+    # The change of the Jacobian is linear in the step, so the least constant is the norm of a matrix.
+    changes = [system.linearised(unit).jacobian.toarray().reshape(-1) for unit in np.eye(len(x))]
+    assert np.linalg.norm(changes, 2) <= system.lipschitz()
     moved = [own._replace(vectors=(step * system.scales)[at]) for own, at in zip(sectors, system.places, strict=True)]
     assert np.linalg.norm(dense(claim, states, codewords_of(moved, len(states)))) <= system.stretch * np.linalg.norm(
         step
     )
     least = np.linalg.svd(here.jacobian.toarray(), compute_uv=False)[-1]
-    with pytest.raises(NotProved, match="singular"):
-        system.radius(x, 1.01 * least)
+    system.require_singular_values(here.jacobian, 0, 0.7 * least)
+    for error, claimed in [(0, 1.01 * least), (0.5 * least, 0.7 * least)]:
+        with pytest.raises(NotProved, match="singular"):
+            system.require_singular_values(here.jacobian, error, claimed)
 
 
 def test_a_code_from_another_program_in_any_basis_and_rounded(rng):
@@ -119,7 +122,7 @@ def test_exact_verdicts_and_exact_amplitudes():
     ("code", "channel", "cause"),
     [
         ("leung-4", qj.Deletion(), "misses the conditions by 0.25"),
-        ("found-6-8-3", qj.Deletion(), "equations remain"),
+        ("found-7-3-3-t2", qj.Deletion(2), "equations remain"),
         ("found-8-4-2", qj.AmplitudeDamping(0), "covers deletions"),
     ],
 )
@@ -189,11 +192,46 @@ def test_changing_an_exact_proof_makes_it_fail():
             check(changed | {"code": proof["code"]} if changed["code"] == "?" else changed)
 
 
-@pytest.mark.parametrize("path", sorted(shipped.FOLDER.glob("found-*")), ids=lambda path: path.name)
-def test_each_stored_proof_is_about_its_code(path):
-    """`python -m bench.proofs check` checks them all; here the large ones would take too long."""
-    proof, code = read_proof(path), qj.load(path.name.removesuffix(".json.xz"))
-    sizes = code.length, code.levels, code.metadata["deletions_corrected"], code.dimension
-    assert tuple(proof[name] for name in Claim._fields[:4]) == sizes
-    if code.dimension < 10:
-        assert check(proof)[:4] == sizes
+def test_a_double_root_is_proved_in_the_kernel_of_its_null_relations(monkeypatch):
+    code = qj.load("found-7-4-2")
+    proof = qj.certify(code)._proof
+    claim = check(proof)
+    states, sectors = read_space(claim, proof["states"], proof["sectors"])
+    centre = np.zeros((4, *[2] * 7), complex)
+    np.add.at(centre, (slice(None), *states.T), codewords_of(sectors, len(states)))
+    assert reference.deletion_violation(centre) < 1e-14
+    assert abs(sum((-1) ** p * centre.take(0, p) for p in range(1, 7))).max() < 1e-15
+    monkeypatch.setattr("qidjax._proofs.spaces.within_null_relations", lambda *_: [])
+    assert not qj.certify(code)
+
+
+def test_the_tiled_factor_is_that_of_the_whole_matrix(rng, monkeypatch):
+    monkeypatch.setattr("qidjax._proofs.checker.cholesky._FEW_EQUATIONS", 0)
+    monkeypatch.setattr("qidjax._proofs.checker.cholesky._LARGEST_GROUP", 5)
+    vectors = [slice(20 * k, 20 * k + 20) for k in range(11)]
+    involved = [*combinations(range(11), 2)] * 2 + [(3,), (0, 5, 10)]
+    jacobian = np.array([rng.normal(size=220) * np.isin(np.arange(220) // 20, chosen) for chosen in involved])
+    square = jacobian @ jacobian.T
+    least = np.linalg.eigvalsh(square)[0]
+    factor = Cholesky(sparse.csr_array(jacobian), vectors, 0.99 * least)
+    shifted = square - 0.99 * least * np.eye(len(square))
+    right_side = rng.normal(size=len(square))
+    np.testing.assert_allclose(shifted @ factor.solve(right_side), right_side, atol=1e-9)
+    assert factor.squared_norm() == pytest.approx(np.trace(shifted))
+    assert len(factor.tiles) < 0.4 * len(factor.groups) ** 2
+    with pytest.raises(np.linalg.LinAlgError):
+        Cholesky(sparse.csr_array(jacobian), vectors, 1.01 * least)
+
+
+def test_the_advice_for_a_long_mps_works():
+    symmetric = qj.load("found-37-2-2-t6")
+    refusal = qj.certify(symmetric.to_mps())
+    assert not refusal and "as a SymmetricCode" in refusal.reason and "mps" not in refusal.reason.lower()
+    assert qj.certify(qj.SymmetricCode(symmetric.codewords, 37))
+
+
+def test_other_channels_are_not_taken_for_deletions():
+    for channel in (qj.Erasure(1), qj.BurstDeletion(2), qj.Substitution(1)):
+        assert "nothing either way" in qj.certify(qj.load("found-13-2-2-t3"), channel).reason
+    exact = qj.certify(qj.load("five-qubit"), qj.Erasure(2))
+    assert exact.proved and exact._proof is None

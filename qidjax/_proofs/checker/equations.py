@@ -6,7 +6,7 @@ codeword as a sum of terms i^turns x[unknown] |state>, for a real vector x.
 
 import math
 from collections.abc import Iterator
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations, combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,11 @@ from scipy.sparse.csgraph import connected_components
 from ..._errors import TooLargeError
 from .claims import Claim
 
-MAX_OPERATORS, MAX_FORMS = 200, 2500
+MAX_OPERATORS = 200
+MAX_FORMS = 2500
+# The real and the imaginary part of i^turns.
+_REAL = np.array([1, 0, -1, 0])
+_IMAGINARY = np.array([0, 1, 0, -1])
 
 
 class Pattern(NamedTuple):
@@ -27,7 +31,7 @@ class Pattern(NamedTuple):
 
 
 class Images(NamedTuple):
-    """What each deletion leaves of each unknown's state: real and imaginary part, as (rest, operator x unknown)."""
+    """What the deletions leave of a pattern. A row is a state that is left, and a column is (operator, unknown)."""
 
     real: sparse.csr_array
     imaginary: sparse.csr_array
@@ -40,94 +44,137 @@ Forms = dict[int, sparse.csr_array]
 
 
 def operator_count(claim: Claim, t: int) -> int:
-    return math.comb(t + claim.levels - 1, t) if claim.symmetric else math.comb(claim.length, t) * claim.levels**t
+    if claim.symmetric:
+        return math.comb(t + claim.levels - 1, t)
+    return int(math.comb(claim.length, t) * claim.levels**t)
 
 
 def word_count(counts: list[int]) -> int:
+    """How many words have these symbol counts."""
     return math.factorial(sum(counts)) // math.prod(map(math.factorial, counts))
 
 
 def _deletions(states: np.ndarray, claim: Claim, t: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each operator: which states it applies to, and what it leaves of every state."""
+    """For each operator: which states it applies to, and what it leaves of those."""
     if claim.symmetric:
         for symbols in combinations_with_replacement(range(claim.levels), t):
             rest = states - np.bincount(np.array(symbols, int), minlength=claim.levels)
-            yield (rest >= 0).all(axis=1), rest
+            applies = (rest >= 0).all(axis=1)
+            yield applies, rest[applies]
         return
     for places in map(list, combinations(range(claim.length), t)):
         for symbols in np.ndindex(*[claim.levels] * t):
-            yield (states[:, places] == symbols).all(axis=1), np.delete(states, places, axis=1)
+            applies = (states[:, places] == symbols).all(axis=1)
+            yield applies, np.delete(states[applies], places, axis=1)
 
 
 class Conditions:
-    """<first|D_a^† D_b|second> for all a and b, between any two of the patterns."""
+    """<first|D_a^† D_b|second> for all a and b, between any two patterns on these states."""
 
     def __init__(self, claim: Claim, t: int, states: np.ndarray) -> None:
         if t > MAX_OPERATORS or operator_count(claim, t) > MAX_OPERATORS:
             raise TooLargeError(f"a proof is limited to {MAX_OPERATORS} deletion operators")
         applies, rests = zip(*_deletions(states, claim, t), strict=True)
-        left = np.concatenate([rest[own] for own, rest in zip(applies, rests, strict=True)])
-        distinct, index = np.unique(left, axis=0, return_inverse=True)
+        distinct, index = np.unique(np.concatenate(rests), axis=0, return_inverse=True)
+        # The number of what each operator leaves of each state, or -1 where that is zero.
         self.targets = np.full((len(applies), len(states)), -1)
         self.targets[np.array(applies)] = index.reshape(-1)
+        # The squared norm of each state that is left.
         self.sizes = np.array([word_count(rest) if claim.symmetric else 1 for rest in distinct.tolist()], object)
 
     def images(self, pattern: Pattern, offset: int, unknowns: int) -> Images:
-        """`offset` is where the pattern's own unknowns start among `unknowns`."""
+        """`offset` is where the pattern's unknowns start among all the `unknowns`."""
         operator, term = np.nonzero(self.targets[:, pattern.states] >= 0)
-        place = self.targets[operator, pattern.states[term]], operator * unknowns + offset + pattern.unknowns[term]
+        rows = self.targets[operator, pattern.states[term]]
+        columns = operator * unknowns + offset + pattern.unknowns[term]
         shape = len(self.sizes), len(self.targets) * unknowns
-        real, imaginary = (np.array(part)[pattern.turns[term]] for part in ([1, 0, -1, 0], [0, 1, 0, -1]))
-        return Images(sparse.csr_array((real, place), shape), sparse.csr_array((imaginary, place), shape), unknowns)
+        turns = pattern.turns[term]
+        return Images(
+            real=sparse.csr_array((_REAL[turns], (rows, columns)), shape),
+            imaginary=sparse.csr_array((_IMAGINARY[turns], (rows, columns)), shape),
+            unknowns=unknowns,
+        )
 
-    def forms(self, first: Images, second: Images, is_same_vector: bool) -> Forms:
-        """Real parts, then imaginary parts. On one vector only the symmetric part of a form counts, and is doubled."""
-        forms, count, p, q = {}, len(self.targets), first.unknowns, second.unknowns
+    def forms(self, bra: Images, ket: Images, is_same_vector: bool) -> Forms:
+        """The real parts for all (a, b), and then the imaginary parts.
+
+        If both sides take the same vector, only a form's symmetric part counts, so F + F^T stands for F.
+        """
+        operators = len(self.targets)
+        shape = 2 * operators**2, bra.unknowns * ket.unknowns
+        forms = {}
         for size in set(self.sizes):
-            a, b, c, d = (part[self.sizes == size] for part in (*first[:2], *second[:2]))
+            rests = self.sizes == size
+            # (A + iB)^† (C + iD) = (A^T C + B^T D) + i (A^T D - B^T C)
+            a, b, c, d = (part[rests] for part in (bra.real, bra.imaginary, ket.real, ket.imaginary))
             both = sparse.vstack([a.T @ c + b.T @ d, a.T @ d - b.T @ c], format="coo")
-            (bra, row), (ket, column) = divmod(both.row.astype(np.int64), p), divmod(both.col.astype(np.int64), q)
-            shape = 2 * count**2, p * q
-            forms[size] = sparse.csr_array((both.data, (bra * count + ket, row * q + column)), shape)
+            first_operator, row = divmod(both.row.astype(np.int64), bra.unknowns)
+            second_operator, column = divmod(both.col.astype(np.int64), ket.unknowns)
+            form = first_operator * operators + second_operator
+            forms[size] = sparse.csr_array((both.data, (form, row * ket.unknowns + column)), shape)
             if is_same_vector:
-                forms[size] += sparse.csr_array((both.data, (bra * count + ket, column * q + row)), shape)
+                forms[size] += sparse.csr_array((both.data, (form, column * ket.unknowns + row)), shape)
         return forms
+
+
+def form_count(forms: Forms) -> int:
+    return int(next(iter(forms.values())).shape[0])
 
 
 def stacked(parts: list[Forms]) -> Forms:
     return {size: sparse.vstack([part[size] for part in parts], format="csr") for size in parts[0]}
 
 
+def independent(forms: Forms) -> Forms:
+    """Forms of which all the others are rational combinations, found in exact arithmetic.
+
+    Forms are dependent in just the ways that the columns of their Gram matrix are, and that matrix is small.
+    """
+    forms = _distinct(forms)
+    count = form_count(forms)
+    rows, columns, products = _inner_products(forms)
+    _, blocks = connected_components(sparse.coo_array((np.ones(len(rows)), (rows, columns)), (count, count)))
+    kept = []
+    for block in np.unique(blocks[rows]):
+        members = np.flatnonzero(blocks == block)
+        inside = blocks[rows] == block
+        gram = np.zeros((len(members), len(members)), object)
+        np.add.at(gram, (members.searchsorted(rows[inside]), members.searchsorted(columns[inside])), products[inside])
+        kept += [members[pivot] for pivot in _pivot_columns(fmpz_mat(gram.tolist()))]
+    return _chosen(forms, kept)
+
+
 def _distinct(forms: Forms) -> Forms:
     side_by_side = sparse.hstack(list(forms.values()), format="csr")
-    firsts: dict[tuple[bytes, bytes], int] = {}
     side_by_side.sum_duplicates()
-    for row, own in enumerate(map(slice, side_by_side.indptr, side_by_side.indptr[1:])):
-        firsts.setdefault((side_by_side.indices[own].tobytes(), side_by_side.data[own].tobytes()), row)
-    rows = list(firsts.values())
-    if len(rows) > MAX_FORMS:
-        raise TooLargeError(f"{len(rows):,} conditions between two codewords are too many for exact elimination")
+    first_rows: dict[tuple[bytes, bytes], int] = {}
+    for row, (start, end) in enumerate(pairwise(side_by_side.indptr)):
+        content = side_by_side.indices[start:end].tobytes(), side_by_side.data[start:end].tobytes()
+        first_rows.setdefault(content, row)
+    if len(first_rows) > MAX_FORMS:
+        raise TooLargeError(f"{len(first_rows):,} conditions between two codewords are too many for exact elimination")
+    return _chosen(forms, list(first_rows.values()))
+
+
+def _chosen(forms: Forms, rows: list[int]) -> Forms:
     return {size: matrix[np.array(rows, int)] for size, matrix in forms.items()}
 
 
-def independent(forms: Forms) -> Forms:
-    """Rows of which all the others are rational combinations, found in exact arithmetic."""
-    forms = _distinct(forms)
+def _inner_products(forms: Forms) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The forms' Gram matrix as rows, columns and Python integers. Entries at the same place add up."""
     together = sparse.vstack(list(forms.values()), format="csr")
     if together.nnz * float(abs(together.data).max(initial=0)) ** 2 > 2**62:
         raise TooLargeError("the coefficients of the equations are too large")
-    sizes, count = np.array(list(forms), object), together.shape[0] // len(forms)
-    used, columns = np.unique(together.indices, return_inverse=True)
-    together = sparse.csr_array((together.data, columns, together.indptr), (together.shape[0], len(used)))
-    # Rows are dependent in just the ways that the columns of their Gram matrix are.
+    # Most columns are empty, and the product would take memory for each of them.
+    used, renumbered = np.unique(together.indices, return_inverse=True)
+    together = sparse.csr_array((together.data, renumbered, together.indptr), (together.shape[0], len(used)))
     pairs = (together @ together.T).tocoo()
-    (first, row), (second, column) = divmod(pairs.row, count), divmod(pairs.col, count)
-    _, labels = connected_components(sparse.coo_array((np.ones(pairs.nnz), (row, column)), (count, count)))
-    values, kept = sizes[first] * sizes[second] * pairs.data.astype(object), []
-    for label in np.unique(labels[row]):
-        members, own = np.flatnonzero(labels == label), labels[row] == label
-        gram = np.zeros((len(members),) * 2, object)
-        np.add.at(gram, (members.searchsorted(row[own]), members.searchsorted(column[own])), values[own])
-        echelon, _, rank = fmpz_mat(gram.tolist()).rref()
-        kept += [members[next(k for k in range(r, len(members)) if echelon[r, k])] for r in range(rank)]
-    return {size: matrix[np.array(kept, int)] for size, matrix in forms.items()}
+    first_size, rows = divmod(pairs.row, form_count(forms))
+    second_size, columns = divmod(pairs.col, form_count(forms))
+    sizes = np.array(list(forms), object)
+    return rows, columns, sizes[first_size] * sizes[second_size] * pairs.data.astype(object)
+
+
+def _pivot_columns(matrix: fmpz_mat) -> list[int]:
+    echelon, _, rank = matrix.rref()
+    return [next(column for column in range(row, matrix.ncols()) if echelon[row, column]) for row in range(rank)]

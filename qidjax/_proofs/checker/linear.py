@@ -1,4 +1,4 @@
-"""Upper bounds from weight enumerators, in rational arithmetic."""
+"""Upper bounds from weight enumerators, in rational arithmetic. docs/proofs.md derives the two programs."""
 
 import math
 from functools import lru_cache
@@ -19,11 +19,10 @@ def singleton(length: int, levels: int, t: int, symmetric: bool) -> int:
 
 
 def check_singleton(claim: Claim) -> None:
-    require(
-        claim.symmetric
-        or (claim.length - 2 * claim.deletions) * math.log2(claim.levels) <= claim.dimension.bit_length(),
-        "the dimension is below the Singleton bound",
-    )
+    if not claim.symmetric:
+        # A short file must not make the checker work out a power with millions of digits.
+        bits = (claim.length - 2 * claim.deletions) * math.log2(claim.levels)
+        require(bits <= claim.dimension.bit_length(), "the dimension is below the Singleton bound")
     bound = singleton(claim.length, claim.levels, claim.deletions, claim.symmetric)
     require(claim.dimension == bound, "the dimension is not the Singleton bound of these sizes")
 
@@ -31,10 +30,13 @@ def check_singleton(claim: Claim) -> None:
 class Program(NamedTuple):
     """A code has an enumerator x >= 0 with x_0 > 0 and rows x >= 0, with equality in rows 0 to t."""
 
+    # M, which gives the second enumerator x' = M x.
     transform: fmpq_mat
+    # Inequalities that do not depend on K.
     further: fmpq_mat
 
     def rows(self, dimension: int) -> fmpq_mat:
+        """K M - I, and below it the further rows."""
         rows = dimension * self.transform
         for k in range(rows.nrows()):
             rows[k, k] -= 1
@@ -43,18 +45,20 @@ class Program(NamedTuple):
 
 @lru_cache(maxsize=4)
 def symmetric_program(n: int, levels: int) -> Program:
+    """The transform for operators on symmetric states, sorted by their rank under SU(l)."""
     # Keeping k qudits and adding n - k again multiplies operators of rank a by kept[k][a].
     kept = [[fmpq(1)] * (n + 1)]
     for m in range(n, 0, -1):
-        kept.insert(0, [x * fmpq(max(m - a, 0) * (m + a + levels - 1), m * m) for a, x in enumerate(kept[0])])
-    # The same map has Kraus operators of ranks b <= n - k, so kept[k] = sum_b kept[n - k][b] M[b].
+        one_fewer = [x * fmpq(max(m - a, 0) * (m + a + levels - 1), m * m) for a, x in enumerate(kept[0])]
+        kept.insert(0, one_fewer)
+    # Losing s qudits has Kraus operators of ranks b <= s, so kept[n - s] = sum_b kept[s][b] M[b]. That gives M[s].
     rows: list[fmpq_mat] = []
     for s in range(n + 1):
         rest = fmpq_mat([kept[n - s]])
         for b in range(s):
             rest -= kept[s][b] * rows[b]
         rows.append(rest / kept[s][s])
-    return Program(fmpq_mat([row.entries() for row in rows]), fmpq_mat(0, n + 1))
+    return Program(transform=fmpq_mat([row.entries() for row in rows]), further=fmpq_mat(0, n + 1))
 
 
 @lru_cache(maxsize=4)
@@ -62,10 +66,13 @@ def erasure_program(n: int, levels: int) -> Program:
     """The quantum MacWilliams transform, and the shadow."""
 
     def substituted(first: list[int], second: list[int]) -> fmpq_mat:
+        """Column i holds the coefficients of first(y)^(n - i) second(y)^i / l^n."""
         columns = [fmpz_poly(first) ** (n - i) * fmpz_poly(second) ** i for i in range(n + 1)]
         return fmpq_mat(fmpz_mat([[column[j] for column in columns] for j in range(n + 1)])) / levels**n
 
-    return Program(substituted([1, levels**2 - 1], [1, -1]), substituted([levels - 1, levels + 1], [-1, 1]))
+    macwilliams = substituted([1, levels**2 - 1], [1, -1])
+    shadow = substituted([levels - 1, levels + 1], [-1, 1])
+    return Program(transform=macwilliams, further=shadow)
 
 
 def check_symmetric_program(claim: Claim, multipliers: Any) -> None:
@@ -84,7 +91,11 @@ def _limited(length: int) -> int:
 
 
 def _check_farkas(claim: Claim, program: Program, multipliers: Any) -> None:
-    """The multipliers add the rows up to something that is at least 0 for a code, but negative for any x."""
+    """Refute a code of one dimension more than is claimed.
+
+    The multipliers add the rows up to a form that is at least 0 for a code's enumerator. If its first coefficient is
+    negative and no other is positive, it is negative for every enumerator.
+    """
     rows = program.rows(claim.dimension + 1)
     if any(type(y) is not int for y in listed(multipliers, "multipliers", rows.nrows())):
         raise InputError("multipliers must be whole numbers")

@@ -14,7 +14,11 @@ from ..._errors import TooLargeError
 from .claims import Claim, NotProved, integers, listed, require
 
 # With these limits no sum below leaves 64 bits.
-MAX_WORDS, ENTRY_LIMIT = 32, 2**42
+MAX_LENGTH = 5
+MAX_WORDS = 32
+ENTRY_LIMIT = 2**42
+# A Cholesky factor is rounded to this many binary places, to make it whole numbers.
+_FACTOR_BITS = 30
 
 
 def error_products(length: int, levels: int, t: int) -> np.ndarray:
@@ -37,7 +41,8 @@ def combination(k: int, errors: np.ndarray, duals: list[np.ndarray], multiplier:
     """
     size = len(multiplier)
     unit = np.eye(size, dtype=np.int64)
-    omega, rest, overlap, gap, turned_rest = (own.reshape((size,) * 4) for own in (errors, *duals))
+    # Each dual is named for the positive matrix that it multiplies, in the five lines below.
+    omega, rest, overlap, gap, turned_rest = (matrix.reshape((size,) * 4) for matrix in (errors, *duals))
 
     def on_p(z: np.ndarray) -> np.ndarray:
         """<z, k P>, since k P is a partial trace of X."""
@@ -62,11 +67,12 @@ def combination(k: int, errors: np.ndarray, duals: list[np.ndarray], multiplier:
 
 
 def check_semidefinite_program(claim: Claim, error_weight: Any, duals: Any, multiplier: Any) -> None:
-    if claim.length > 5 or (size := claim.levels**claim.length) > MAX_WORDS:
+    """Refute a code of one dimension more than is claimed."""
+    if claim.length > MAX_LENGTH or (size := claim.levels**claim.length) > MAX_WORDS:
         raise TooLargeError(f"a semidefinite program is checked up to {MAX_WORDS} words")
     require(claim.dimension < size, "the dimension is out of range")
     (weight,) = integers([error_weight], "error_weight", 0, ENTRY_LIMIT)
-    matrices = [_symmetric(own, size**2, "a dual matrix") for own in listed(duals, "duals", 4)]
+    matrices = [_symmetric(dual, size**2, "a dual matrix") for dual in listed(duals, "duals", 4)]
     for matrix in matrices:
         require_positive(matrix, "a dual matrix is not positive definite")
     errors = weight * error_products(claim.length, claim.levels, claim.deletions)
@@ -76,22 +82,27 @@ def check_semidefinite_program(claim: Claim, error_weight: Any, duals: Any, mult
 
 
 def _symmetric(lower_triangle: Any, size: int, name: str) -> np.ndarray:
-    matrix, (rows, columns) = np.zeros((size, size), np.int64), np.tril_indices(size)
+    matrix = np.zeros((size, size), np.int64)
+    rows, columns = np.tril_indices(size)
     entries = integers(listed(lower_triangle, name, len(rows)), name, -ENTRY_LIMIT, ENTRY_LIMIT)
     matrix[rows, columns] = matrix[columns, rows] = entries
     return matrix
 
 
 def require_positive(matrix: np.ndarray, failure: str) -> None:
-    """A square F F^T plus a diagonally dominant rest. Floating point only suggests F; the rest is exact."""
+    """Show that each block is positive definite: it is a square F F^T plus a diagonally dominant rest.
+
+    Floating point only suggests F, and the rest is exact. Half of the least eigenvalue is kept out of the square, so
+    that the rest's diagonal outweighs the rounding.
+    """
     count, labels = connected_components(matrix != 0)
     for label in range(count):
         block = matrix[np.ix_(labels == label, labels == label)]
-        shift, bits = abs(np.linalg.eigvalsh(block)[0]) / 2, 30
+        shift = abs(np.linalg.eigvalsh(block)[0]) / 2
         try:
-            factor = np.linalg.cholesky(block - shift * np.eye(len(block))) * 2.0**bits
+            factor = np.linalg.cholesky(block - shift * np.eye(len(block))) * 2.0**_FACTOR_BITS
         except np.linalg.LinAlgError:
             raise NotProved(failure) from None
         root = fmpz_mat([list(map(int, row)) for row in factor.tolist()])
-        rest = fmpz_mat(block.tolist()) * 4**bits - root * root.transpose()
+        rest = fmpz_mat(block.tolist()) * 4**_FACTOR_BITS - root * root.transpose()
         require(all(2 * row[k] > sum(map(abs, row)) for k, row in enumerate(rest.tolist())), failure)

@@ -1,8 +1,10 @@
 """The equations that a proof of existence solves: an independent set, from which all the conditions follow.
 
-A sector has some patterns and some vectors, and gives a codeword for each pair of a pattern and a vector.
+A sector has some patterns and some vectors, and gives a codeword for each pair of a pattern and a vector. The vectors
+of all sectors, one after another, make up the unknowns x.
 """
 
+from collections.abc import Iterator
 from itertools import combinations, combinations_with_replacement, product
 from typing import NamedTuple
 
@@ -10,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .claims import Claim
-from .equations import Conditions, Forms, Pattern, independent, stacked
+from .equations import Conditions, Forms, Images, Pattern, form_count, independent, stacked
 
 
 class Sector(NamedTuple):
@@ -18,67 +20,108 @@ class Sector(NamedTuple):
     vectors: np.ndarray
 
 
+class Term(NamedTuple):
+    """sign * x[left]^T F x[right], for a form F."""
+
+    sign: int
+    left: np.ndarray
+    right: np.ndarray
+
+
 class Family(NamedTuple):
-    """For each entry of `terms`, the equations: sum of sign * x[left]^T form x[right] = constant, for every form."""
+    """One equation for each form and each of the `sums`: its terms add up to `constant`."""
 
     forms: Forms
-    terms: list[list[tuple[int, np.ndarray, np.ndarray]]]
+    sums: list[list[Term]]
     constant: int = 0
 
 
 def places(sectors: list[Sector]) -> list[np.ndarray]:
-    """Where each vector of each sector stands in x."""
-    starts = np.cumsum([0] + [sector.vectors.size for sector in sectors])
-    return [
-        start + np.arange(own.vectors.size).reshape(own.vectors.shape)
-        for start, own in zip(starts, sectors, strict=False)
-    ]
+    """For each sector, where the entries of its vectors stand in x."""
+    found = []
+    start = 0
+    for sector in sectors:
+        found.append(start + np.arange(sector.vectors.size).reshape(sector.vectors.shape))
+        start += sector.vectors.size
+    return found
 
 
 def families(claim: Claim, states: np.ndarray, sectors: list[Sector]) -> list[Family]:
-    conditions, at = Conditions(claim, claim.deletions, states), places(sectors)
-    widths = [sector.vectors.shape[1] for sector in sectors]
+    """Equations that imply <i|D_a^† D_b|j> = mu_ab delta_ij, and that the codewords are orthonormal."""
+    conditions = Conditions(claim, claim.deletions, states)
+    vectors = places(sectors)
     images = [
-        [conditions.images(own, 0, d) for own in sector.patterns] for sector, d in zip(sectors, widths, strict=True)
+        [conditions.images(pattern, 0, sector.vectors.shape[1]) for pattern in sector.patterns] for sector in sectors
     ]
-    found = []
-    # Codewords of different vectors: every matrix element is zero.
-    for s, r in combinations_with_replacement(range(len(sectors)), 2):
-        if pairs := list(combinations(at[s], 2) if s == r else product(at[s], at[r])):
-            forms = stacked([conditions.forms(bra, ket, False) for bra, ket in product(images[s], images[r])])
-            found.append(Family(independent(forms), [[(1, left, right)] for left, right in pairs]))
-    # Codewords of one vector: every matrix element is as for the sector's first vector.
-    for own, (first, *others) in zip(images, at, strict=True):
+    found = [
+        *_between_vectors(conditions, images, vectors),
+        *_like_the_first_vector(conditions, images, vectors),
+        _among_first_vectors(conditions, sectors, vectors),
+        _norm(claim, states, sectors[0], vectors[0][0]),
+    ]
+    return [family for family in found if form_count(family.forms)]
+
+
+def _between_vectors(conditions: Conditions, images: list[list[Images]], vectors: list[np.ndarray]) -> Iterator[Family]:
+    """Between codewords of different vectors, every matrix element is zero."""
+    for first, second in combinations_with_replacement(range(len(vectors)), 2):
+        pairs = combinations(vectors[first], 2) if first == second else product(vectors[first], vectors[second])
+        sums = [[Term(1, left, right)] for left, right in pairs]
+        if sums:
+            patterns = product(images[first], images[second])
+            forms = stacked([conditions.forms(bra, ket, is_same_vector=False) for bra, ket in patterns])
+            yield Family(independent(forms), sums)
+
+
+def _like_the_first_vector(
+    conditions: Conditions, images: list[list[Images]], vectors: list[np.ndarray]
+) -> Iterator[Family]:
+    """Between codewords of one vector, every matrix element is as for the first vector of its sector."""
+    for sector_images, (first, *others) in zip(images, vectors, strict=True):
         if others:
-            forms = stacked([conditions.forms(bra, ket, True) for bra, ket in combinations_with_replacement(own, 2)])
-            found.append(Family(independent(forms), [[(1, other, other), (-1, first, first)] for other in others]))
-    # Codewords of a first vector: the elements are zero off the diagonal, and on it as for the very first codeword.
-    firsts, offsets, parts = np.concatenate([own[0] for own in at]), np.cumsum([0, *widths]), []
-    reference = conditions.images(sectors[0].patterns[0], 0, len(firsts))
-    diagonal = conditions.forms(reference, reference, True)
-    for sector, offset in zip(sectors, offsets, strict=False):
-        own = [conditions.images(pattern, offset, len(firsts)) for pattern in sector.patterns]
-        for bra, ket in combinations_with_replacement(own, 2):
-            forms = conditions.forms(bra, ket, True)
-            parts.append({size: forms[size] - diagonal[size] for size in forms} if bra is ket else forms)
-    found.append(Family(independent(stacked(parts)), [[(1, firsts, firsts)]]))
-    # The identity is a sum of the D_a^† D_b, so one codeword of norm 1 makes them all orthonormal.
-    norm = {size: matrix[:1] for size, matrix in overlap_forms(claim, states, sectors[0], 0).items()}
-    found.append(Family(norm, [[(1, at[0][0], at[0][0])]], 1))
-    return [family for family in found if next(iter(family.forms.values())).shape[0]]
+            patterns = combinations_with_replacement(sector_images, 2)
+            forms = stacked([conditions.forms(bra, ket, is_same_vector=True) for bra, ket in patterns])
+            yield Family(independent(forms), [[Term(1, other, other), Term(-1, first, first)] for other in others])
 
 
-def overlap_forms(claim: Claim, states: np.ndarray, sector: Sector, pattern: int) -> Forms:
-    """Row 0 is the squared norm of a pattern's codeword."""
+def _among_first_vectors(conditions: Conditions, sectors: list[Sector], vectors: list[np.ndarray]) -> Family:
+    """For a sector's first vector, the elements are zero off the diagonal, and on it as for the very first codeword."""
+    firsts = np.concatenate([sector_vectors[0] for sector_vectors in vectors])
+    very_first = conditions.images(sectors[0].patterns[0], 0, len(firsts))
+    diagonal = conditions.forms(very_first, very_first, is_same_vector=True)
+    parts = []
+    offset = 0
+    for sector in sectors:
+        images = [conditions.images(pattern, offset, len(firsts)) for pattern in sector.patterns]
+        for bra, ket in combinations_with_replacement(images, 2):
+            forms = conditions.forms(bra, ket, is_same_vector=True)
+            if bra is ket:
+                forms = {size: forms[size] - diagonal[size] for size in forms}
+            parts.append(forms)
+        offset += sector.vectors.shape[1]
+    return Family(independent(stacked(parts)), [[Term(1, firsts, firsts)]])
+
+
+def _norm(claim: Claim, states: np.ndarray, sector: Sector, vector: np.ndarray) -> Family:
+    """One codeword has norm 1. The identity is a sum of the D_a^† D_b, so then all of them are orthonormal."""
+    return Family(norm_form(claim, states, sector, sector.patterns[0]), [[Term(1, vector, vector)]], constant=1)
+
+
+def norm_form(claim: Claim, states: np.ndarray, sector: Sector, pattern: Pattern) -> Forms:
+    """The squared norm of a pattern's codeword, as one form."""
     untouched = Conditions(claim, 0, states)
-    images = untouched.images(sector.patterns[pattern], 0, sector.vectors.shape[1])
-    return untouched.forms(images, images, False)
+    images = untouched.images(pattern, 0, sector.vectors.shape[1])
+    real_and_imaginary = untouched.forms(images, images, is_same_vector=False)
+    return {size: matrix[:1] for size, matrix in real_and_imaginary.items()}
 
 
 def in_doubles(forms: Forms, left: np.ndarray, right: np.ndarray, absolute: bool = False) -> sparse.csr_array:
-    """The forms for unknowns that are divided by the powers of two `left` and `right`."""
-    total = sum(float(size) * (abs(matrix) if absolute else matrix) for size, matrix in forms.items())
-    total = sparse.csr_array(total)
+    """The forms for unknowns that are divided by the powers of two `left` and `right`.
+
+    With `absolute`, every coefficient is made positive before the sum.
+    """
+    parts = [float(size) * (abs(matrix) if absolute else matrix) for size, matrix in forms.items()]
+    total = sparse.csr_array(sum(parts))
     row, column = divmod(total.indices, len(right))
     total.data = total.data * left[row] * right[column]
     return total
