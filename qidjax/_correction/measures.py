@@ -1,12 +1,13 @@
-"""Differentiable measures of a code: the Knill-Laflamme loss and the entanglement fidelity.
+"""Differentiable measures of a code: the Knill-Laflamme loss, the entanglement fidelity and the coherent information.
 
-Both belong to the space that the codewords span, so the codewords need only be independent.
+All belong to the space that the codewords span, so the codewords need only be independent.
 """
 
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 from .._channels.boundary import with_one_sided_derivatives
@@ -14,32 +15,24 @@ from .._channels.channel import Channel, as_channel
 from .._channels.operators import Operators
 from .._codes.code import Code, form_of
 from .._codes.representation import Representation, orthonormalizer
-from .._codes.states import flat_states, place_images
-from .._errors import TooLargeError, one_of, whole_number
-from .._kernels.arrays import Array, abs_squared, common, einsum, is_traced, multiply
-from .._kernels.fidelity import (
-    nearly_optimal_fidelity,
-    optimal_bounds,
-    optimal_fidelity,
-    petz_fidelity_of_matrix,
-    petz_fidelity_of_rows,
-    shortened,
-)
-from .._kernels.gram import as_matrix, change_logical_basis, gram_of_images, kl_residual
-from .._kernels.spectral import positive_sqrt
+from .._codes.states import place_images
+from .._errors import one_of
+from .._kernels.arrays import Array, abs_squared, common, is_traced, multiply, namespace, stop_gradient
+from .._kernels.fidelity import shortened
+from .._kernels.gram import gram_of_images, kl_residual
+from .._routes.encoded import weighted_bras
 from .._routes.jobs import gram_tensor
-from .._runtime.placement import Kernel, place
+from .._routes.table import orthonormal_gram
+from .._runtime.placement import place
 from .._runtime.widening import in_double_precision
 from .gram import errors_on
+from .lengths import measure_each, planned_lengths
+from .traced_petz import host_can_differentiate, petz_with_host_gradient
 from .verdict import require_concrete
 
-# Under a deletion rate, an output length is left out if its matrix or its images would be larger than these.
-_LARGEST_MATRIX = 3000
-_LARGEST_IMAGES = 2**26
-# ... or if it is too unlikely to change a double.
-_NEGLIGIBLE = 1e-18
-# Below this probability, the last digits of a length's fidelity do not show in the sum.
-_UNLIKELY = 1e-8
+RECOVERIES = ("petz", "optimal")
+# Lengths that are left out get a warning once their probability is above rounding.
+_WORTH_A_WARNING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -73,15 +66,25 @@ def kl_loss(code: Code, channel: Channel) -> Any:
 
 
 def _kl_loss(channel: Channel, form: Representation) -> Any:
-    terms = []
-    for operators in errors_on(form, channel):
-        if operators.count > 4 * form.dimension * operators.out_size and not operators.is_merged:
-            loss = _on_images(loss_of_images, form, operators)
-        else:
-            residual = kl_residual(_orthonormal_gram(form, operators))
-            loss = multiply(residual.conj(), operators.doubly_weighted(residual)).real.sum()
-        terms.append(multiply(loss, operators.probability**2))
-    return _total(terms)
+    groups = errors_on(form, channel)
+    losses = [_loss_of_one_length(form, operators) for operators in groups]
+    return _mixture(losses, [operators.probability**2 for operators in groups])
+
+
+def _loss_of_one_length(form: Representation, operators: Operators) -> Any:
+    # The loss is the same for every Kraus set of a channel, and K d operators are always enough.
+    if operators.is_merged or operators.count <= 4 * form.dimension * operators.out_size:
+        residual = kl_residual(orthonormal_gram(form, operators, gram_tensor(form, operators)))
+        return multiply(residual.conj(), operators.doubly_weighted(residual)).real.sum()
+    codewords = form.tensor()
+    placement = place(operators) if is_traced(operators) else place_images(codewords, operators)
+    operators.require_room_for_images(form.dimension, placement)
+    return placement.fetch(_loss_of_images, codewords, orthonormalizer(form.overlaps()), operators)
+
+
+def _loss_of_images(codewords: Array, orthonormalizing: Array, operators: Operators) -> Any:
+    rows = shortened(weighted_bras(codewords, orthonormalizing, operators), len(codewords))
+    return abs_squared(kl_residual(gram_of_images(rows.reshape(-1, len(codewords), rows.shape[1])))).sum()
 
 
 def fidelity(code: Code, channel: Channel, recovery: str = "petz", *, max_deletions: int | None = None) -> Any:
@@ -100,25 +103,47 @@ def fidelity(code: Code, channel: Channel, recovery: str = "petz", *, max_deleti
         >>> round(qj.fidelity(qj.load("five-qubit"), qj.Deletion(), "optimal"), 6)
         0.881891
     """
-    form, method = form_of(code), one_of(recovery, "recovery", ("petz", "optimal"))
-    measure = partial(_fidelity, method=method, max_deletions=max_deletions)
-    # Weak noise gives the Gram tensor eigenvalues that single precision loses, and their roots count.
+    form = form_of(code)
+    method = one_of(recovery, "recovery", RECOVERIES)
+    return _differentiable(partial(_fidelity, method=method, max_deletions=max_deletions), channel, form)
+
+
+def _differentiable(measure: Callable[[Channel, Representation], Any], channel: Channel, form: Representation) -> Any:
+    # Weak noise gives eigenvalues that single precision loses, and their roots and logarithms count.
     return in_double_precision(lambda job: with_one_sided_derivatives(measure, *job), (as_channel(channel), form))
 
 
 def _fidelity(channel: Channel, form: Representation, method: str, max_deletions: int | None) -> Any:
-    terms: list[Any] = []
-    neglected: list[Any] = []
-    for operators, value in _by_length(form, channel, method, max_deletions):
-        if value is None:
-            neglected.append(operators.probability)
-        else:
-            terms.append(multiply(value, operators.probability))
-    if neglected and max_deletions is None and (is_traced(neglected) or sum(neglected) > 1e-14):
-        amount = "their probability" if is_traced(neglected) else f"{sum(neglected):.3g}"
-        message = f"some numbers of deletions are too large to compute, so the fidelity is low by up to {amount}"
-        warnings.warn(f"{message}; see fidelity_bounds", stacklevel=4)
-    return _total(terms)
+    lengths = planned_lengths(form, channel, max_deletions)
+    if method == "petz" and host_can_differentiate(form, lengths):
+        total = petz_with_host_gradient(form, [length for length in lengths if length.offer])
+        neglected = [length.operators.probability for length in lengths if not length.offer]
+    else:
+        values = measure_each(form, lengths, method)
+        chances = [length.operators.probability for length in lengths]
+        total = _mixture(values, chances)
+        neglected = [chance for chance, value in zip(chances, values, strict=True) if value is None]
+    if max_deletions is None:
+        _warn_of(neglected)
+    return _at_most(total, 1.0)
+
+
+def _warn_of(neglected: list[Any]) -> None:
+    if is_traced(neglected):
+        amount = "their probability"
+    elif sum(neglected) > _WORTH_A_WARNING:
+        amount = f"{sum(neglected):.3g}"
+    else:
+        return
+    message = f"some numbers of deletions are too large to compute, so the fidelity is low by up to {amount}"
+    warnings.warn(f"{message}; see fidelity_bounds", stacklevel=5)
+
+
+def _at_most(value: Any, bound: float) -> Any:
+    """Without the rounding that can lift a measure above its bound. Its derivatives stay as they are."""
+    if not is_traced(value):
+        return min(value, bound)
+    return value - stop_gradient(namespace(value).maximum(value - bound, 0))
 
 
 def fidelity_bounds(
@@ -133,97 +158,49 @@ def fidelity_bounds(
         >>> round(bounds.lower, 6), round(bounds.upper, 6)
         (0.881891, 0.881891)
     """
-    form, method = form_of(code), one_of(recovery, "recovery", ("petz", "optimal"))
+    form = form_of(code)
+    method = one_of(recovery, "recovery", RECOVERIES)
     require_concrete("fidelity_bounds", code, channel)
+    lengths = planned_lengths(form, channel, max_deletions)
+    results = measure_each(form, lengths, "bounds" if method == "optimal" else method)
     lower = gap = neglected = 0.0
-    for operators, value in _by_length(form, channel, "bounds" if method == "optimal" else method, max_deletions):
-        if value is None:
-            neglected += float(operators.probability)
+    for length, result in zip(lengths, results, strict=True):
+        chance = float(length.operators.probability)
+        if result is None:
+            neglected += chance
             continue
-        reached, most = value if method == "optimal" else (value, value)
-        lower += float(operators.probability * reached)
-        gap += float(operators.probability * max(most - reached, 0))
-    return FidelityBounds(lower, lower + gap + neglected, neglected)
+        reached, most = result if method == "optimal" else (result, result)
+        lower += chance * float(reached)
+        gap += chance * max(float(most - reached), 0.0)
+    return FidelityBounds(lower=min(lower, 1.0), upper=min(lower + gap + neglected, 1.0), neglected=neglected)
 
 
-def _by_length(
-    form: Representation, channel: Channel, method: str, max_deletions: int | None
-) -> Iterator[tuple[Operators, Any]]:
-    """The result for each output length, or None where that length is left out."""
-    groups = errors_on(form, channel)
-    most = len(groups) if max_deletions is None else whole_number(max_deletions, "max_deletions")
-    for deletions, operators in enumerate(groups):
-        optional = deletions > 0
-        unlikely = len(groups) > 1 and not is_traced(operators.probability) and operators.probability < _NEGLIGIBLE
-        if deletions > most or unlikely or (optional and max_deletions is None and _too_costly(form, operators)):
-            yield operators, None
-            continue
-        try:
-            if _has_small_output(form, operators):
-                value = _on_images(fidelity_of_images, form, operators, method=method)
-            else:
-                matrix = as_matrix(operators.smoothly_weighted(_orthonormal_gram(form, operators)))
-                placement = place(form, matrix, work=16 * len(matrix) ** 3)
-                is_rough = not is_traced(matrix, operators.probability) and operators.probability < _UNLIKELY
-                own = "nearly optimal" if method == "optimal" and is_rough else method
-                value = placement.fetch(fidelity_of_matrix, matrix, dimension=form.dimension, method=own)
-        except TooLargeError:
-            if not optional or max_deletions is not None:
-                raise
-            value = None
-        yield operators, value
+def coherent_information(code: Code, channel: Channel) -> Any:
+    r"""The coherent information $I = S(B) - S(RB)$ in bits, for the maximally mixed logical state.
+
+    $B$ is the channel's output, $R$ purifies the logical state, and $S$ is the von Neumann entropy. $I$ is at most
+    $\log_2 K$, and reaches that exactly when the code is correctable. It works under `jit`, `grad` and `vmap`.
+
+    Args:
+        code: its codewords need not be orthonormal, since their span is what is measured.
+        channel: any channel. Under a deletion rate, every likely output length must be within reach.
+
+    Example:
+        >>> round(qj.coherent_information(qj.load("five-qubit"), qj.Deletion()), 6)
+        0.721919
+    """
+    return _differentiable(_coherent_information, channel, form_of(code))
 
 
-def _has_small_output(form: Representation, operators: Operators) -> bool:
-    """Whether the side of the output's matrices, K l^n', is below that of the Gram matrix, K A."""
-    return not operators.is_merged and operators.count > operators.out_size
+def _coherent_information(channel: Channel, form: Representation) -> Any:
+    lengths = planned_lengths(form, channel, may_omit=False)
+    values = measure_each(form, lengths, "coherent information")
+    total = _mixture(values, [length.operators.probability for length in lengths])
+    return _at_most(total, math.log2(form.dimension))
 
 
-def _too_costly(form: Representation, operators: Operators) -> bool:
-    if not _has_small_output(form, operators):
-        return operators.count * form.dimension > _LARGEST_MATRIX
-    side = min(operators.count, form.dimension * operators.out_size)
-    return side > _LARGEST_MATRIX or operators.image_entries(form.dimension) > _LARGEST_IMAGES
-
-
-def fidelity_of_matrix(matrix: Array, dimension: int, method: str) -> Any:
-    if method == "petz":
-        return petz_fidelity_of_matrix(matrix, dimension)
-    measures: dict[str, Any] = {"optimal": optimal_fidelity, "nearly optimal": nearly_optimal_fidelity}
-    return measures.get(method, optimal_bounds)(positive_sqrt(matrix), dimension)
-
-
-def fidelity_of_images(codewords: Array, operators: Operators, orthonormalizing: Array, method: str) -> Any:
-    rows, dimension = _rows(codewords, operators, orthonormalizing), len(codewords)
-    if method == "petz":
-        return petz_fidelity_of_rows(rows, dimension)
-    return (optimal_fidelity if method == "optimal" else optimal_bounds)(shortened(rows, dimension), dimension)
-
-
-def loss_of_images(codewords: Array, operators: Operators, orthonormalizing: Array) -> Any:
-    rows = shortened(_rows(codewords, operators, orthonormalizing), len(codewords))
-    return abs_squared(kl_residual(gram_of_images(rows.reshape(-1, len(codewords), rows.shape[1])))).sum()
-
-
-def _rows(codewords: Array, operators: Operators, orthonormalizing: Array) -> Array:
-    images = operators.images(einsum("ij,ix->jx", orthonormalizing, flat_states(codewords)))
-    return operators.smoothly_weighted(images, sides=1).reshape(operators.count * len(codewords), -1).conj()
-
-
-def _on_images(kernel: Kernel, form: Representation, operators: Operators, **static: Any) -> Any:
-    codewords = form.tensor()
-    placement = place(operators) if is_traced(operators) else place_images(codewords, operators)
-    operators.require_room_for_images(form.dimension, placement)
-    return placement.fetch(kernel, codewords, operators, orthonormalizer(form.overlaps()), **static)
-
-
-def _orthonormal_gram(form: Representation, operators: Operators) -> Array:
-    bare = gram_tensor(form, operators)
-    # Completeness gives the overlaps from one place of a deletion, without another pass over the codewords.
-    overlaps = operators.overlaps_from(bare)
-    return change_logical_basis(bare, orthonormalizer(form.overlaps() if overlaps is None else overlaps))
-
-
-def _total(terms: list[Array]) -> Any:
-    total = reduce(lambda first, second: first + second, common(*terms), 0.0)
+def _mixture(values: Sequence[Any], weights: Sequence[Any]) -> Any:
+    """The weighted sum of the values that are not None: a float, unless it is traced."""
+    terms = [multiply(value, weight) for value, weight in zip(values, weights, strict=True) if value is not None]
+    total = sum(common(*terms), 0.0)
     return total if is_traced(total) else float(total)

@@ -1,21 +1,34 @@
 """Encode, apply the error, measure, correct and discard."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Inexact
 
 from .._channels.channel import Channel, as_channel
 from .._channels.checks import density_matrix
 from .._channels.operators import Operators
 from .._codes.code import Code, form_of
+from .._codes.representation import Representation
 from .._errors import InputError, one_of, whole_number
-from .._kernels.arrays import abs_squared, einsum
+from .._kernels.arrays import Array, abs_squared, einsum
+from .._kernels.encoded import Encoded, decoded_amplitudes
 from .._kernels.spectral import positive_sqrt
 from .._printing import PrintsAsText
+from .._routes.encoded import Encoding
+from .._routes.jobs import fitting_offer
+from .._routes.route import Product, Route
+from .._routes.table import best_offer
 from .decoder_plan import METHODS, plan_recovery
 from .gram import errors_on
+from .lengths import placement_of
+from .overlaps import require_orthonormal
 from .verdict import DEFAULT_TOLERANCE, as_tolerance, require_concrete
+
+# Up to this many vectors A_a|i>, each error is followed to each outcome. Their amplitudes take 256 MiB.
+_MOST_LISTED_IMAGES = 4096
+_MOST_PRINTED_OUTCOMES = 24
 
 
 @dataclass(frozen=True)
@@ -34,14 +47,16 @@ class Simulation(PrintsAsText):
     decoded: np.ndarray
     fidelity: float
     counts: np.ndarray | None
-    # For each output length: its operators, and the probability of each (outcome, error).
-    _flows: tuple[tuple[Operators, np.ndarray], ...] = field(repr=False)
+    # For each output length: its operators, and the probability of each (outcome, error). Many errors count as one.
+    _flows: tuple[tuple[Operators, np.ndarray], ...] = field(default=(), init=False, repr=False)
 
     def __str__(self) -> str:
         likely = np.flatnonzero(self.probabilities > 1e-15)
         lines = [f"fidelity {self.fidelity:.12f}; {len(likely)} of {len(self.probabilities)} outcomes occur"]
-        lines += [f"  p({k}) = {self.probabilities[k]:.12g}" for k in likely[:24]]
-        return "\n".join(lines + ["  ..."] * (len(likely) > 24))
+        lines += [f"  p({k}) = {self.probabilities[k]:.12g}" for k in likely[:_MOST_PRINTED_OUTCOMES]]
+        if len(likely) > _MOST_PRINTED_OUTCOMES:
+            lines.append("  ...")
+        return "\n".join(lines)
 
 
 def simulate(
@@ -70,8 +85,11 @@ def simulate(
         >>> round(run.fidelity, 12), int(run.counts.sum())
         (1.0, 1000)
     """
-    form, method, tol = form_of(code), one_of(recovery, "recovery", METHODS), as_tolerance(tol)
-    shots, seed = whole_number(shots, "shots"), whole_number(seed, "seed")
+    form = form_of(code)
+    method = one_of(recovery, "recovery", METHODS)
+    tol = as_tolerance(tol)
+    shots = whole_number(shots, "shots")
+    seed = whole_number(seed, "seed")
     if shots >= 2**63:
         raise InputError("shots must be below 2^63")
     rho = density_matrix(np.full(code.dimension, code.dimension**-0.5) if state is None else state, "state")
@@ -79,16 +97,83 @@ def simulate(
     if len(rho) != code.dimension:
         raise InputError(f"state has dimension {len(rho)}, but the code has {code.dimension} logical states")
 
-    root, flows, decoded = positive_sqrt(rho), [], np.zeros(rho.shape, complex)
-    for operators in errors_on(form, channel):
-        amplitudes = plan_recovery(form, operators, method, tol).transfer @ root * np.sqrt(operators.probability)
-        flows.append((operators, np.asarray(abs_squared(amplitudes).sum(axis=(1, 3)))))
-        decoded += einsum("kiam,kjam->ij", amplitudes, amplitudes.conj())
+    root = positive_sqrt(rho)
+    groups = errors_on(form, channel)
+    if method == "kl":
+        shares = [_decoded_exactly(form, operators, root, tol) for operators in groups]
+    else:
+        require_orthonormal(form, tol)
+        shares = _decoded_approximately(form, groups, root, is_optimal=method == "optimal")
+
+    flows = []
+    decoded = np.zeros(rho.shape, complex)
+    for operators, share in zip(groups, shares, strict=True):
+        flows.append((operators, np.asarray(operators.probability * share.joint)))
+        decoded += operators.probability * share.decoded
     probabilities = np.concatenate([joint.sum(axis=1) for _, joint in flows])
     empty = max(1 - float(probabilities.sum()), 0.0)
-    counts = None
-    if shots:
-        chances = np.append(probabilities, empty)
-        counts = np.random.default_rng(seed).multinomial(shots, chances / chances.sum())[:-1]
-    fidelity = float(positive_sqrt(root @ decoded @ root).trace().real ** 2)
-    return Simulation(probabilities, empty, decoded, fidelity, counts, tuple(flows))
+    simulation = Simulation(
+        probabilities=probabilities,
+        empty_probability=empty,
+        decoded=decoded,
+        fidelity=min(float(positive_sqrt(root @ decoded @ root).trace().real ** 2), 1.0),
+        counts=_sampled(probabilities, empty, shots, seed) if shots else None,
+    )
+    object.__setattr__(simulation, "_flows", tuple(flows))
+    return simulation
+
+
+class _Share(NamedTuple):
+    """What one output length gives, if it occurs."""
+
+    joint: Float[Array, "outcome error"]
+    decoded: Inexact[Array, "K K"]
+
+
+def _share_of(amplitudes: Inexact[Array, "outcome K error column"]) -> _Share:
+    """From <i|R_k A_a sqrt(rho)."""
+    return _Share(
+        joint=abs_squared(amplitudes).sum(axis=(1, 3)), decoded=einsum("kiam,kjam->ij", amplitudes, amplitudes.conj())
+    )
+
+
+def _decoded_exactly(form: Representation, operators: Operators, root: Array, tol: float) -> _Share:
+    return _share_of(plan_recovery(form, operators, "kl", tol).transfer @ root)
+
+
+def _decoded_approximately(
+    form: Representation, groups: list[Operators], root: Array, is_optimal: bool
+) -> list[_Share]:
+    # Every length gets its route first, so that a refusal comes before the work.
+    routes = [_route_for(form, operators) for operators in groups]
+    encoding = Encoding(form, in_eigenbasis=True)
+    shares = []
+    for operators, route in zip(groups, routes, strict=True):
+        settings = {"is_optimal": is_optimal, "by_error": route.keeps_operators and _has_few_errors(form, operators)}
+        parts = route.run(form, operators, encoding)
+        of_parts = [placement_of(form, part).fetch(_share_of_part, part, root, **settings) for part in parts]
+        joints, decoded = zip(*of_parts, strict=True)
+        shares.append(_Share(joint=np.concatenate(joints), decoded=np.sum(decoded, axis=0)))
+    return shares
+
+
+def _share_of_part(part: Encoded, root: Array, is_optimal: bool, by_error: bool) -> _Share:
+    return _share_of(decoded_amplitudes(part, root, is_optimal, by_error))
+
+
+def _has_few_errors(form: Representation, operators: Operators) -> bool:
+    return operators.count * form.dimension <= _MOST_LISTED_IMAGES
+
+
+def _route_for(form: Representation, operators: Operators) -> Route:
+    """While the errors are few, a route with one outcome for each of them."""
+    if _has_few_errors(form, operators):
+        offer = best_offer(Product.ENCODED, form, operators, accepts=lambda route, cost: route.keeps_operators)
+        if offer is not None and offer.obstacle is None:
+            return offer.route
+    return fitting_offer(Product.ENCODED, form, operators).route
+
+
+def _sampled(probabilities: np.ndarray, empty: float, shots: int, seed: int) -> np.ndarray:
+    chances = np.append(probabilities, empty)
+    return np.random.default_rng(seed).multinomial(shots, chances / chances.sum())[:-1]

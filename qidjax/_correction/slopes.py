@@ -17,11 +17,10 @@ from .._kernels.outputs import choi_of_rows
 from .._kernels.slopes import slope_of_outputs, slope_of_rows
 from .._kernels.spectral import inverse_sqrt
 from .._routes.densities import Path, cheapest_start, local_error, path_of, through_stage
+from .._routes.encoded import EIGH_COST, measuring_cost
 
 # The outputs, their gradient, and the copies that one stage or one gradient makes of them, as complex numbers.
 _BYTES_OF_AN_OUTPUT_ENTRY = 128
-# A Hermitian eigendecomposition of side N takes as long as this many times N^3 multiplications.
-_EIGH_COST = 16
 
 
 class Slope(NamedTuple):
@@ -84,11 +83,7 @@ class _Plan(NamedTuple):
 def _rows_cost(operators: Operators, dimension: int) -> int:
     rows = operators.count * dimension
     side = min(rows, operators.out_size)
-    return side * (_EIGH_COST * side**2 + 2 * rows * operators.out_size + rows * (3 * side + 2 * operators.count))
-
-
-def _outputs_cost(operators: Operators, dimension: int) -> int:
-    return (_EIGH_COST + 3 * dimension**2) * operators.out_size**3
+    return side * (EIGH_COST * side**2 + 2 * rows * operators.out_size + rows * (3 * side + 2 * operators.count))
 
 
 def _map_bytes(operators: Operators, dimension: int) -> int:
@@ -105,7 +100,7 @@ def _plan(groups: tuple[Operators, ...], dimension: int) -> _Plan:
         start = cheapest_start(operators, dimension, paths)
         path = path_of(operators)
         by_rows = _rows_cost(operators, dimension) + _map_bytes(operators, dimension)
-        by_outputs = 2 * start.multiplications + _outputs_cost(operators, dimension)
+        by_outputs = 2 * start.multiplications + measuring_cost(dimension, operators.out_size)
         # These outputs may give the next length a cheaper start.
         for following in groups[index + 1 : index + 2]:
             by_rows += 2 * cheapest_start(following, dimension, paths).multiplications

@@ -1,18 +1,26 @@
 """The picture of a simulation. Positions and outcomes count from 1."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._correction.simulation import Simulation
+from .._errors import plural
 from .figures import INK, new_figure, short_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
 _MOST_NODES = 24
+# The share of a column's height that probability one takes. The rest is the gaps between its nodes.
 _BAND_HEIGHT = 0.5
+_LEAST_PROBABILITY = 1e-12
+_ERRORS, _OUTCOMES, _RESULT = range(3)
+
+
+class _Node(NamedTuple):
+    label: str
+    probability: float
 
 
 def decoding(simulation: Simulation) -> "Figure":
@@ -24,65 +32,85 @@ def decoding(simulation: Simulation) -> "Figure":
     Example:
         >>> qj.plot.decoding(qj.simulate(qj.load("hagiwara-nakayama-4"), qj.Deletion())).savefig("flow.png")
     """
-    errors: list[tuple[str, float]] = []
-    links, first = [], 0
-    for operators, joint in simulation._flows:
-        for a in np.flatnonzero(joint.sum(axis=0) > 1e-12).tolist():
-            links += [(len(errors), first + k, joint[k, a]) for k in np.flatnonzero(joint[:, a] > 1e-12).tolist()]
-            errors.append((short_label(operators, a), joint[:, a].sum()))
-        first += len(joint)
-    outcomes = [(f"k = {k + 1}", p) for k, p in enumerate(simulation.probabilities)]
-    (left, to_left), (middle, to_middle) = _likeliest(errors), _likeliest(outcomes)
-    figure = new_figure(9, 1.8 + 0.36 * max(len(left), len(middle), 5))
+    errors, outcomes, links = _flows(simulation)
+    figure = new_figure(9, 1.8 + 0.36 * max(len(errors), len(outcomes), 5))
     axes = figure.subplots()
     axes.set(xlim=(-0.62, 2.62), ylim=(1.03, -0.1))
     axes.axis("off")
-    result = [(f"decoded state\nfidelity {simulation.fidelity:.6f}", float(simulation.probabilities.sum()))]
-    tops = [_draw_column(axes, x, nodes, title) for x, nodes, title in
-            ((0, left, "error"), (1, middle, "measurement outcome"), (2, result, "after correction"))]  # fmt: skip
-    leaving, merged = list(tops[1]), np.zeros((len(left), len(middle)))
-    for a, k, weight in links:
-        merged[to_left[a], to_middle[k]] += weight
-    for a, k in np.argwhere(merged).tolist():
-        _draw_band(axes, 0, (tops[0], a), (tops[1], k), merged[a, k], f"C{a % 10}")
-    for k, (_, weight) in enumerate(middle):
-        _draw_band(axes, 1, (leaving, k), (tops[2], 0), weight, "0.55")
+    result = _Node(f"decoded state\nfidelity {simulation.fidelity:.6f}", float(simulation.probabilities.sum()))
+    # For each node, the height at which its next band is attached.
+    leaving_errors = _draw_column(axes, _ERRORS, errors, "error")
+    entering_outcomes = _draw_column(axes, _OUTCOMES, outcomes, "measurement outcome")
+    leaving_outcomes = list(entering_outcomes)
+    (entering_result,) = _draw_column(axes, _RESULT, [result], "after correction")
+    for a, k in np.argwhere(links).tolist():
+        height = _draw_band(axes, _ERRORS, leaving_errors[a], entering_outcomes[k], links[a, k], f"C{a % 10}")
+        leaving_errors[a] += height
+        entering_outcomes[k] += height
+    for outcome, top in zip(outcomes, leaving_outcomes, strict=True):
+        entering_result += _draw_band(axes, _OUTCOMES, top, entering_result, outcome.probability, "0.55")
     return figure
 
 
-def _likeliest(nodes: list[tuple[str, float]]) -> tuple[list[tuple[str, float]], np.ndarray]:
+def _flows(simulation: Simulation) -> tuple[list[_Node], list[_Node], np.ndarray]:
+    """The errors and the outcomes to draw, and the probability of each pair of them."""
+    errors = []
+    links = []
+    first_outcome = 0
+    for operators, joint in simulation._flows:
+        is_listed = joint.shape[1] == operators.count
+        for a in np.flatnonzero(joint.sum(axis=0) > _LEAST_PROBABILITY).tolist():
+            for k in np.flatnonzero(joint[:, a] > _LEAST_PROBABILITY).tolist():
+                links.append((len(errors), first_outcome + k, joint[k, a]))
+            label = short_label(operators, a) if is_listed else f"any, leaving {plural(operators.out_length, 'qudit')}"
+            errors.append(_Node(label, joint[:, a].sum()))
+        first_outcome += len(joint)
+    outcomes = [_Node(f"k = {k + 1}", probability) for k, probability in enumerate(simulation.probabilities)]
+
+    drawn_errors, row_of = _likeliest(errors)
+    drawn_outcomes, column_of = _likeliest(outcomes)
+    drawn_links = np.zeros((len(drawn_errors), len(drawn_outcomes)))
+    for a, k, probability in links:
+        drawn_links[row_of[a], column_of[k]] += probability
+    return drawn_errors, drawn_outcomes, drawn_links
+
+
+def _likeliest(nodes: list[_Node]) -> tuple[list[_Node], np.ndarray]:
     """The nodes that occur, the unlikeliest joined into one if there are too many; and where each node went."""
-    weights = np.array([weight for _, weight in nodes])
-    kept = sorted(k for k in np.argsort(-weights, kind="stable")[:_MOST_NODES] if weights[k] > 1e-12)
-    rest = weights.sum() - weights[kept].sum()
-    places = np.full(len(nodes), len(kept) if rest > 1e-12 else len(kept) - 1)
+    probabilities = np.array([node.probability for node in nodes])
+    likeliest = np.argsort(-probabilities, kind="stable")[:_MOST_NODES]
+    kept = sorted(index for index in likeliest if probabilities[index] > _LEAST_PROBABILITY)
+    drawn = [nodes[index] for index in kept]
+    rest = probabilities.sum() - probabilities[kept].sum()
+    if rest > _LEAST_PROBABILITY:
+        drawn.append(_Node("others", rest))
+    places = np.full(len(nodes), len(drawn) - 1)
     places[kept] = np.arange(len(kept))
-    return [nodes[k] for k in kept] + [("others", rest)] * int(rest > 1e-12), places
+    return drawn, places
 
 
-def _draw_column(axes: Any, x: int, nodes: list[tuple[str, float]], title: str) -> list[float]:
-    gap, tops = (1 - _BAND_HEIGHT) / len(nodes), []
+def _draw_column(axes: Any, column: int, nodes: list[_Node], title: str) -> list[float]:
+    """Gives the top of each node."""
+    gap = (1 - _BAND_HEIGHT) / len(nodes)
+    backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    side = {"x": column - 0.04, "ha": "right"} if column == _ERRORS else {"x": column + 0.04, "ha": "left"}
+    tops = []
     top = gap / 2
-    for label, weight in nodes:
-        height = _BAND_HEIGHT * weight
-        axes.fill_between([x - 0.02, x + 0.02], top, top + height, color=INK, linewidth=0.4, zorder=3)
-        text = label if x == 2 else f"{label}:  {weight:.4f}"
-        backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        side = {"x": x - 0.04, "ha": "right"} if x == 0 else {"x": x + 0.04, "ha": "left"}
+    for label, probability in nodes:
+        height = _BAND_HEIGHT * probability
+        axes.fill_between([column - 0.02, column + 0.02], top, top + height, color=INK, linewidth=0.4, zorder=3)
+        text = label if column == _RESULT else f"{label}:  {probability:.4f}"
         axes.text(y=top + height / 2, s=text, va="center", fontsize=9, bbox=backing, **side)
         tops.append(top)
         top += height + gap
-    axes.text(x, -0.05, title, ha="center", fontweight="bold")
+    axes.text(column, -0.05, title, ha="center", fontweight="bold")
     return tops
 
 
-def _draw_band(
-    axes: Any, x: int, start: tuple[list[float], int], end: tuple[list[float], int], weight: float, colour: str
-) -> None:
-    """A band from the next free height of one node to that of another."""
-    along, height = np.linspace(0, 1, 40), _BAND_HEIGHT * weight
-    (left, a), (right, b) = start, end
-    top = left[a] + (right[b] - left[a]) * (3 - 2 * along) * along**2
-    axes.fill_between(x + along, top, top + height, color=colour, alpha=0.4, linewidth=0)
-    left[a] += height
-    right[b] += height
+def _draw_band(axes: Any, column: int, left_top: float, right_top: float, probability: float, colour: str) -> float:
+    """A band from `column` to the next, along a cubic that is level at both ends. Gives its height."""
+    along = np.linspace(0, 1, 40)
+    height = _BAND_HEIGHT * probability
+    top = left_top + (right_top - left_top) * (3 - 2 * along) * along**2
+    axes.fill_between(column + along, top, top + height, color=colour, alpha=0.4, linewidth=0)
+    return height

@@ -1,13 +1,12 @@
-"""Entanglement fidelity from `rows`, the vectors A_a|i> as bras in any orthonormal coordinates, an AK by d matrix.
+"""Recoveries, and their entanglement fidelity, from `rows`: the bras <i|A_a^† as an AK by d matrix.
 
-That is the images themselves where the output is small, and else the root of M, the weighted Gram tensor as an AK by AK
-matrix. A recovery is an isometry R whose row (r, i) is <i|R_r. With T = Tr_K(R rows^†), F = ||T||^2 / K^2, and the
-transpose (Petz) channel is the polar factor of `rows`.
+Any orthonormal coordinates on the output will do. A recovery is an isometry R whose row (r, i) is <i|R_r. Its *traces*
+are T = Tr_K(R rows^†), so that T[r, a] = tr(R_r A_a V) for the encoding V, and F = |T|^2 / K^2.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,115 +14,133 @@ from jax.scipy.sparse.linalg import cg
 from jaxtyping import Inexact
 
 from .arrays import Array, Scalar, abs_squared, adjoint, epsilon, iterate, matmul, multiply, namespace, stop_gradient
-from .gram import as_tensor
+from .outputs import column_overlaps
 from .spectral import factorise, from_spectrum, inverse_sqrt, positive_sqrt
 
-_MOST_ITERATIONS, _FEW_ITERATIONS = 4000, 100
+_MOST_ITERATIONS = 4000
+_FEW_ITERATIONS = 100
+# Relative to the largest singular value, the shifts that `optimal_bounds` tries.
+_SHIFTS = np.logspace(-16, -3, 14).tolist()
 
 
 def logical_traces(
     recovery: Inexact[Array, "RK d"], rows: Inexact[Array, "AK d"], dimension: int
 ) -> Inexact[Array, "R A"]:
-    """T."""
+    """T = Tr_K(R rows^†)."""
     width = dimension * rows.shape[1]
     return matmul(recovery.reshape(-1, width), adjoint(rows.reshape(-1, width)))
 
 
-def _fidelity(traces: Array, dimension: int) -> Scalar:
-    return abs_squared(traces).sum() / dimension**2
+def fidelity_under(recovery: Inexact[Array, "RK d"], rows: Inexact[Array, "AK d"], dimension: int) -> Scalar:
+    """F = |T|^2 / K^2."""
+    return abs_squared(logical_traces(recovery, rows, dimension)).sum() / dimension**2
 
 
-def _gradient(traces: Array, rows: Array) -> Array:
-    """(T (x) 1) rows, the direction in which F grows with R."""
-    return matmul(traces, rows.reshape(traces.shape[1], -1)).reshape(-1, rows.shape[1])
+def petz_recovery(rows: Inexact[Array, "AK d"]) -> Inexact[Array, "AK d"]:
+    """The transpose channel, rows (rows^† rows)^(-1/2): the polar factor on its support, with derivatives."""
+    return matmul(rows, inverse_sqrt(column_overlaps(rows)))
 
 
 def _polar(matrix: Array) -> Array:
+    """The nearest isometry. It has no derivative where singular values coincide."""
     left, _, right = factorise("svd", matrix)
     return matmul(left, right)
 
 
-def _smooth_polar(matrix: Array) -> Array:
-    """The same on the support, with derivatives."""
-    return matmul(matrix, inverse_sqrt(matmul(adjoint(matrix), matrix)))
+def _ascent(traces: Array, rows: Array) -> Array:
+    """(T (x) 1) rows, the direction in which F grows with R."""
+    return matmul(traces, rows.reshape(traces.shape[1], -1)).reshape(-1, rows.shape[1])
 
 
 def best_recovery_for(
     traces: Inexact[Array, "R A"], rows: Inexact[Array, "AK d"], dimension: int
 ) -> Inexact[Array, "RK d"]:
-    """One polar step: the R whose traces have the largest overlap with these. It never lowers F."""
-    return _polar(_gradient(traces, rows))
+    """One polar step: the R whose traces have the largest overlap with these. F is convex in R, so it never falls."""
+    return _polar(_ascent(traces, rows))
+
+
+class _Iteration(NamedTuple):
+    traces: Any
+    previous: Any
+    # The steps since the extrapolation was last restarted.
+    momentum: Any
+    change: Any
+    count: Any
 
 
 def optimal_recovery(rows: Inexact[Array, "AK d"], dimension: int, steps: int | None = None) -> Inexact[Array, "AK d"]:
-    """The best R, by polar iteration from the Petz map."""
+    """The best R, by polar steps from the Petz map. Nesterov's extrapolation restarts whenever it fails to help."""
     rows = stop_gradient(rows)
     xp = namespace(rows)
 
-    def improve(traces: Array) -> Array:
-        return logical_traces(best_recovery_for(traces, rows, dimension), rows, dimension)
+    def step(state: _Iteration) -> _Iteration:
+        ahead = state.traces + multiply(state.traces - state.previous, state.momentum / (state.momentum + 3))
+        better = logical_traces(best_recovery_for(ahead, rows, dimension), rows, dimension)
+        is_no_worse = abs_squared(better).sum() >= abs_squared(state.traces).sum() * (1 - 8 * epsilon(rows))
+        helped = is_no_worse | (state.momentum == 0)
+        return _Iteration(
+            traces=xp.where(helped, better, state.traces),
+            previous=state.traces,
+            momentum=xp.where(helped, state.momentum + 1, 0),
+            change=xp.where(helped, abs(better - state.traces).max(), 1),
+            count=state.count + 1,
+        )
 
-    def value(traces: Array) -> Scalar:
-        return abs_squared(traces).sum()
+    def unfinished(state: _Iteration) -> Any:
+        return (state.change > epsilon(rows) ** 0.7) & (state.count < (steps or _MOST_ITERATIONS))
 
-    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        traces, previous, momentum, _, count = state
-        # Nesterov's extrapolation, restarted whenever it fails to help.
-        better = improve(traces + multiply(traces - previous, momentum / (momentum + 3)))
-        helped = (value(better) >= value(traces) * (1 - 8 * epsilon(rows))) | (momentum == 0)
-        change = xp.where(helped, abs(better - traces).max(), 1)
-        return xp.where(helped, better, traces), traces, xp.where(helped, momentum + 1, 0), change, count + 1
-
-    def unfinished(state: tuple[Any, ...]) -> Any:
-        return (state[3] > epsilon(rows) ** 0.7) & (state[4] < (steps or _MOST_ITERATIONS))
-
-    start, real = logical_traces(_polar(rows), rows, dimension), rows.real.dtype
-    traces = iterate(step, (start, start, xp.zeros((), real), xp.ones((), real), 0), unfinished)[0]
-    return best_recovery_for(traces, rows, dimension)
-
-
-def petz_fidelity_of_matrix(matrix: Inexact[Array, "AK AK"], dimension: int) -> Scalar:
-    """In the coordinates of sqrt(M) the transpose channel is R = 1."""
-    return _fidelity(as_tensor(positive_sqrt(matrix), dimension).trace(axis1=2, axis2=3), dimension)
+    petz = logical_traces(_polar(rows), rows, dimension)
+    zero = xp.zeros((), rows.real.dtype)
+    start = _Iteration(traces=petz, previous=petz, momentum=zero, change=zero + 1, count=0)
+    return best_recovery_for(iterate(step, start, unfinished).traces, rows, dimension)
 
 
-def petz_fidelity_of_rows(rows: Inexact[Array, "AK d"], dimension: int) -> Scalar:
-    """With more operators than K d, by the Choi matrix C: F = tr[(C N^(-1/2))^2] / K^2, where N = rows^† rows."""
-    width = rows.shape[1]
-    flat = rows.reshape(-1, dimension * width)
-    if len(flat) <= dimension * width:
-        return _fidelity(logical_traces(_smooth_polar(rows), rows, dimension), dimension)
-    choi = matmul(adjoint(flat), flat)
-    output = choi.reshape(dimension, width, dimension, width).trace(axis1=0, axis2=2)
-    scaled = matmul(choi.reshape(-1, width), inverse_sqrt(output)).reshape(choi.shape)
-    return (scaled * scaled.T).sum().real / dimension**2
+def has_surplus_operators(rows: Inexact[Array, "AK d"], dimension: int) -> bool:
+    """Whether there are more than the K d operators that any such channel can do with."""
+    return len(rows) // dimension > dimension * rows.shape[1]
 
 
 def shortened(rows: Inexact[Array, "AK d"], dimension: int) -> Inexact[Array, "BK d"]:
     """The same channel with no more than K d operators: the rows of the root of its Choi matrix."""
-    flat = rows.reshape(-1, dimension * rows.shape[1])
-    return rows if len(flat) <= flat.shape[1] else positive_sqrt(matmul(adjoint(flat), flat)).reshape(-1, rows.shape[1])
+    if not has_surplus_operators(rows, dimension):
+        return rows
+    return positive_sqrt(column_overlaps(rows.reshape(-1, dimension * rows.shape[1]))).reshape(-1, rows.shape[1])
+
+
+def optimal_recovery_of_many(rows: Inexact[Array, "AK d"], dimension: int) -> Inexact[Array, "AK d"]:
+    """`optimal_recovery`, found on the shortened rows.
+
+    The rows are (U (x) 1) times the shortened ones, for an isometry U. Each polar step commutes with that.
+    """
+    recovery = optimal_recovery(shortened(rows, dimension), dimension)
+    if not has_surplus_operators(rows, dimension):
+        return recovery
+    isometry = petz_recovery(rows.reshape(len(rows) // dimension, -1))
+    return matmul(isometry, recovery.reshape(isometry.shape[1], -1)).reshape(rows.shape)
 
 
 def optimal_fidelity(rows: Inexact[Array, "AK d"], dimension: int) -> Scalar:
-    return (_optimal_fidelity.fun if isinstance(rows, np.ndarray) else _optimal_fidelity)(rows, dimension)
+    """F under the best recovery, with derivatives of any order."""
+    if isinstance(rows, np.ndarray):
+        return _optimal_fidelity.fun(rows, dimension)
+    return _optimal_fidelity(rows, dimension)
 
 
 def nearly_optimal_fidelity(rows: Inexact[Array, "AK d"], dimension: int) -> Scalar:
     """Without the thousands of iterations that the last digits can take, and without derivatives."""
-    return _fidelity(logical_traces(optimal_recovery(rows, dimension, _FEW_ITERATIONS), rows, dimension), dimension)
+    return fidelity_under(optimal_recovery(rows, dimension, _FEW_ITERATIONS), rows, dimension)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
 def _optimal_fidelity(rows: Array, dimension: int) -> Any:
-    return _fidelity(logical_traces(optimal_recovery(rows, dimension), rows, dimension), dimension)
+    return fidelity_under(optimal_recovery(rows, dimension), rows, dimension)
 
 
 @_optimal_fidelity.defjvp
 def _(dimension: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     """F is stationary in R, so its slope holds R fixed. Only a second derivative asks how R moves."""
     recovery = _moving_recovery(primals[0], dimension)
-    return jax.jvp(lambda rows: _fidelity(logical_traces(recovery, rows, dimension), dimension), primals, tangents)
+    return jax.jvp(lambda rows: fidelity_under(recovery, rows, dimension), primals, tangents)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
@@ -137,26 +154,34 @@ def _moving_recovery(rows: Array, dimension: int) -> Array:
 
 @_moving_recovery.defjvp
 def _(dimension: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
-    """T is a fixed point of the polar step, which is a gradient, so conjugate gradients give its change."""
-    (rows,), recovery = primals, _moving_recovery(primals[0], dimension)
-    traces = logical_traces(recovery, rows, dimension)
+    """T is a fixed point of the polar step P(T, rows), so (1 - dP/dT) dT = dP/drows drows.
 
-    def polar(traces: Array, rows: Array) -> Array:
-        return _smooth_polar(_gradient(traces, rows))
+    P is the gradient of a function of T. So dP/dT is symmetric on the real parts, and conjugate gradients solve that.
+    """
+    (rows,) = primals
+    recovery = _moving_recovery(rows, dimension)
+    traces = logical_traces(recovery, rows, dimension)
+    tolerance = epsilon(rows) ** 0.6
+
+    def recovery_for(traces: Array, rows: Array) -> Array:
+        return petz_recovery(_ascent(traces, rows))
 
     def step(parts: Array, rows: Array) -> Array:
-        return _real_parts(logical_traces(polar(_from_parts(parts), rows), rows, dimension))
+        return _real_parts(logical_traces(recovery_for(_from_parts(parts), rows), rows, dimension))
 
     def solve(operator: Callable[[Array], Array], right: Array) -> Array:
-        return cg(operator, right, tol=epsilon(rows) ** 0.6, maxiter=_MOST_ITERATIONS)[0]
+        return cg(operator, right, tol=tolerance, maxiter=_MOST_ITERATIONS)[0]
 
     parts = _real_parts(traces)
-    linear = jax.linearize(lambda own: step(own, rows), parts)[1]
-    pushed = jax.jvp(lambda own: step(parts, own), primals, tangents)[1]
-    # The shift pins down the turns T -> U T, which change nothing.
-    shift = epsilon(rows) ** 0.6
-    change = jax.lax.custom_linear_solve(lambda own: (1 + shift) * own - linear(own), pushed, solve, symmetric=True)
-    return recovery, jax.jvp(polar, (traces, rows), (_from_parts(change), tangents[0]))[1]
+    in_traces = jax.linearize(lambda moved: step(moved, rows), parts)[1]
+    in_rows = jax.jvp(lambda moved: step(parts, moved), primals, tangents)[1]
+
+    def one_minus_slope(change: Array) -> Array:
+        # The shift by `tolerance` pins down the turns T -> U T, which change nothing.
+        return (1 + tolerance) * change - in_traces(change)
+
+    change = jax.lax.custom_linear_solve(one_minus_slope, in_rows, solve, symmetric=True)
+    return recovery, jax.jvp(recovery_for, (traces, rows), (_from_parts(change), tangents[0]))[1]
 
 
 def _real_parts(matrix: Array) -> Array:
@@ -170,24 +195,34 @@ def _from_parts(parts: Array) -> Array:
 def approximate_decoder(
     matrix: Inexact[Array, "AK AK"], dimension: int, optimal: bool
 ) -> tuple[Inexact[Array, "AK AK"], Inexact[Array, "AK AK"]]:
-    """R S, and R S^-1, which writes the decoder's bras in terms of the images; S is the root of M."""
-    root, inverse = positive_sqrt(matrix), inverse_sqrt(matrix)
+    """R X and R X^-1, where X is the root of the Gram matrix and R the Petz or the optimal recovery.
+
+    The first holds the amplitudes <i|R_r A_a|j>. The second writes the decoder's bras in terms of the images.
+    """
+    root = positive_sqrt(matrix)
+    inverse = inverse_sqrt(matrix)
     if not optimal:
         return root, inverse
     recovery = optimal_recovery(root, dimension)
     return matmul(recovery, root), matmul(recovery, inverse)
 
 
-def optimal_bounds(rows: Inexact[Array, "AK d"], dimension: int) -> tuple[Scalar, Scalar]:
+def optimal_bounds(rows: Inexact[Array, "AK d"], dimension: int) -> Inexact[Array, "2"]:
     """What the best recovery that was found reaches, and a bound on every recovery whether or not that converged.
 
-    For any Y > 0, lambda Y is feasible in the dual semidefinite program when lambda is the largest eigenvalue of
-    Tr_K(rows Y^-1 rows^†). The Y that the recovery suggests may be singular, so several shifts are tried.
+    For any Y > 0, let lambda be the largest eigenvalue of Tr_K(rows Y^-1 rows^†). Then lambda Y is feasible in the dual
+    semidefinite program, so F <= lambda tr(Y) / K^2. At the optimum, Y is the positive factor of (T (x) 1) rows. That
+    may be singular, so several shifts of it are tried.
     """
-    xp, traces = namespace(rows), logical_traces(optimal_recovery(rows, dimension), rows, dimension)
-    _, values, vectors = factorise("svd", _gradient(traces, rows))
-    coordinates, bounds = matmul(rows, adjoint(vectors)), [xp.ones(())]
-    for shifted in (values + shift * values[0] for shift in np.logspace(-16, -3, 14).tolist()):
+    xp = namespace(rows)
+    recovery = optimal_recovery(rows, dimension)
+    _, values, vectors = factorise("svd", _ascent(logical_traces(recovery, rows, dimension), rows))
+    coordinates = matmul(rows, adjoint(vectors))
+    # The probability of this part of the channel is a bound too.
+    bounds = [abs_squared(rows).sum() / dimension]
+    largest = xp.where(values[0] > 0, values[0], 1)
+    for shift in _SHIFTS:
+        shifted = values + shift * largest
         scale = factorise("eigh", logical_traces(multiply(coordinates, 1 / shifted), coordinates, dimension))[0][-1]
         bounds.append(scale * shifted.sum() / dimension**2)
-    return _fidelity(traces, dimension), xp.stack(bounds).min()
+    return xp.stack([fidelity_under(recovery, rows, dimension), xp.stack(bounds).min()])

@@ -1,5 +1,6 @@
 """Functions of positive matrices, with derivatives of any order where eigenvalues coincide or stay at zero."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Float, Inexact
 
-from .arrays import Array, adjoint, epsilon, matmul, multiply, namespace
+from .arrays import Array, Scalar, adjoint, epsilon, matmul, multiply, namespace
 
 
 def factorise(name: str, matrix: Array) -> tuple[Array, ...]:
@@ -37,13 +38,19 @@ def spectral_norms(matrices: Inexact[Array, "A rows columns"]) -> Float[Array, "
 
 def root_spectrum(matrix: Inexact[Array, "N N"]) -> tuple[Float[Array, " N"], Inexact[Array, "N N"]]:
     """Square roots of the eigenvalues, and the eigenvectors. Noise of 1e-16 would root to 1e-8, so it is cut off."""
-    xp = namespace(matrix)
+    values, vectors = _spectrum(matrix)
+    return namespace(values).sqrt(values), vectors
+
+
+def _spectrum(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues in rising order, with zero for those that are rounding noise, and the eigenvectors."""
     values, vectors = factorise("eigh", matrix)
     noise = epsilon(values) * (4 + matrix.shape[-1] ** 0.5) * values[..., -1:]
-    return xp.sqrt(xp.where(values <= noise, 0, values)), vectors
+    return namespace(values).where(values <= noise, 0, values), vectors
 
 
 def from_spectrum(values: Array, vectors: Array) -> Array:
+    """U diag(values) U^†."""
     return matmul(multiply(vectors, values[..., None, :]), adjoint(vectors))
 
 
@@ -54,11 +61,14 @@ def reciprocal(values: Array) -> Array:
 
 
 def positive_sqrt(matrix: Inexact[Array, "N N"]) -> Inexact[Array, "N N"]:
-    return from_spectrum(*root_spectrum(matrix)) if isinstance(matrix, np.ndarray) else _roots(matrix).root
+    """The positive X with X^2 = M."""
+    if isinstance(matrix, np.ndarray):
+        return from_spectrum(*root_spectrum(matrix))
+    return _roots(matrix).root
 
 
 def inverse_sqrt(matrix: Inexact[Array, "N N"]) -> Inexact[Array, "N N"]:
-    """Zero on the kernel."""
+    """M^(-1/2) on the support of M, and zero on its kernel."""
     if isinstance(matrix, np.ndarray):
         roots, vectors = root_spectrum(matrix)
         return from_spectrum(reciprocal(roots), vectors)
@@ -78,14 +88,22 @@ class _Roots(NamedTuple):
 @jax.custom_jvp
 def _roots(matrix: Array) -> _Roots:
     values, vectors = root_spectrum(matrix)
-    functions = values, reciprocal(values), (values == 0).astype(values.dtype)
-    root, inverse, kernel = (from_spectrum(own, vectors) for own in functions)
-    return _Roots(root, inverse, kernel, values, vectors)
+    return _Roots(
+        root=from_spectrum(values, vectors),
+        inverse=from_spectrum(reciprocal(values), vectors),
+        kernel=from_spectrum((values == 0).astype(values.dtype), vectors),
+        values=values,
+        vectors=vectors,
+    )
 
 
 @_roots.defjvp
 def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[_Roots, _Roots]:
-    """dX solves X dX + dX X = dM off the kernel. Posed as a linear solve, that differentiates without eigenvectors."""
+    """dX solves X dX + dX X = dM off the kernel. Posed as a linear solve, that differentiates without eigenvectors.
+
+    The rank is taken as constant. With L = X^+ dX Q, the kernel then turns by dQ = -L - L^†, and the pseudo-inverse
+    changes by X^+ L + (X^+ L)^† - X^+ dX X^+.
+    """
     found = _roots(primals[0])
     root, inverse, kernel = found[:3]
     values, vectors = jax.lax.stop_gradient((found.values, found.vectors))
@@ -107,7 +125,60 @@ def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[_Roots, _Roots]:
     )
     turn = matmul(matmul(inverse, of_root), kernel)
     of_inverse = matmul(inverse, turn) + adjoint(matmul(inverse, turn)) - matmul(matmul(inverse, of_root), inverse)
-    return found, _Roots(of_root, of_inverse, -turn - adjoint(turn), jnp.zeros_like(values), jnp.zeros_like(vectors))
+    return found, _Roots(
+        root=of_root,
+        inverse=of_inverse,
+        kernel=-turn - adjoint(turn),
+        values=jnp.zeros_like(values),
+        vectors=jnp.zeros_like(vectors),
+    )
+
+
+def entropy(matrix: Inexact[Array, "N N"]) -> Scalar:
+    """-tr(M log2 M), where M need not have trace one."""
+    return _entropy(matrix) if isinstance(matrix, np.ndarray) else _differentiable_entropy(matrix)
+
+
+def _logarithms(values: Array) -> Array:
+    """log(x), and zero at zero."""
+    xp = namespace(values)
+    return xp.log(xp.where(values == 0, 1, values))
+
+
+def _entropy(matrix: Array) -> Any:
+    values, _ = _spectrum(matrix)
+    return -(values * _logarithms(values)).sum() / math.log(2)
+
+
+_differentiable_entropy = jax.custom_jvp(_entropy)
+
+
+@_differentiable_entropy.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    """d tr(M log M) = tr((log M + 1) dM), as long as the rank stays."""
+    slope = (_logarithm(primals[0]).T * tangents[0]).sum().real + tangents[0].trace().real
+    return _differentiable_entropy(primals[0]), -slope / math.log(2)
+
+
+@jax.custom_jvp
+def _logarithm(matrix: Array) -> Array:
+    """log M on the support of M, and zero on its kernel."""
+    values, vectors = _spectrum(matrix)
+    return from_spectrum(_logarithms(values), vectors)
+
+
+@_logarithm.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """In the eigenbasis, each entry of dM is scaled by the divided difference of the logarithm."""
+    values, vectors = _spectrum(primals[0])
+    gaps = values[:, None] - values[None]
+    means = (values[:, None] + values[None]) / 2
+    logarithms = _logarithms(values)
+    # For close eigenvalues, the slope at their mean is more accurate than the difference.
+    is_close = jnp.abs(gaps) <= epsilon(values) ** (1 / 3) * means
+    slopes = jnp.where(is_close, reciprocal(means), (logarithms[:, None] - logarithms[None]) * reciprocal(gaps))
+    turned = multiply(matmul(matmul(adjoint(vectors), tangents[0]), vectors), slopes)
+    return _logarithm(primals[0]), matmul(matmul(vectors, turned), adjoint(vectors))
 
 
 def eigenbasis(state: Inexact[Array, "l l"]) -> tuple[Float[Array, " l"], Inexact[Array, "l l"]]:
@@ -118,10 +189,11 @@ def eigenbasis(state: Inexact[Array, "l l"]) -> tuple[Float[Array, " l"], Inexac
 def _eigenbasis(state: Array) -> tuple[Array, Array]:
     xp = namespace(state)
     roots, vectors = root_spectrum(state)
-    roots, vectors = roots[::-1], vectors[:, ::-1]
-    diagonal = xp.all(state == xp.diag(xp.diag(state)))
+    is_diagonal = xp.all(state == xp.diag(xp.diag(state)))
     identity = xp.eye(len(state), dtype=state.dtype)
-    return xp.where(diagonal, xp.diag(state).real, roots**2), xp.where(diagonal, identity, vectors)
+    return xp.where(is_diagonal, xp.diag(state).real, roots[::-1] ** 2), xp.where(
+        is_diagonal, identity, vectors[:, ::-1]
+    )
 
 
 _differentiable_eigenbasis = jax.custom_jvp(_eigenbasis)
@@ -129,6 +201,7 @@ _differentiable_eigenbasis = jax.custom_jvp(_eigenbasis)
 
 @_differentiable_eigenbasis.defjvp
 def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    """First-order perturbation theory: dU = U [(U^† dM U)_ab / (m_b - m_a)]."""
     values, vectors = _differentiable_eigenbasis(primals[0])
     change = matmul(matmul(adjoint(vectors), (tangents[0] + adjoint(tangents[0])) / 2), vectors)
     gaps = values[None] - values[:, None]

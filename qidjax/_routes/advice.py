@@ -24,7 +24,7 @@ def _any_fits(products: Sequence[Product], form: Representation, operators: Oper
 
 
 def _other_method(products: Sequence[Product], form: Representation, operators: Operators) -> str | None:
-    if Product.PROBE not in products and fits(Product.PROBE, form, operators):
+    if list(products) == [Product.GRAM] and fits(Product.PROBE, form, operators):
         return 'verify with method="probe" (--method probe) gives a verdict without it'
     if list(products) == [Product.PROBE] and fits(Product.GRAM, form, operators):
         return 'method="gram" (--method gram) fits'

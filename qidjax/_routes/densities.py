@@ -47,12 +47,12 @@ def _one_deletion(length: int, levels: int, has_flag: bool) -> Deletions:
     return Deletions(length, levels, 1, has_flag=has_flag)
 
 
-def _has_place_weights(stage: Stage) -> bool:
+def has_place_weights(stage: Stage) -> bool:
     return getattr(stage, "weights", None) is not None
 
 
 def _deletes_uniformly(stage: Stage) -> bool:
-    return Operators((stage,)).plain_deletions is not None and not _has_place_weights(stage)
+    return Operators((stage,)).plain_deletions is not None and not has_place_weights(stage)
 
 
 def path_of(operators: Operators) -> Path:
@@ -79,7 +79,7 @@ def _joined(path: Path, length: int, levels: int) -> Operators:
 
 def _acts_site_by_site(stage: Stage) -> bool:
     """Whether its errors are independent of each other, each on one qudit, and add no level."""
-    is_tied = stage.error_count > 1 and (_has_place_weights(stage) or stage.symbol_state() is not None)
+    is_tied = stage.error_count > 1 and (has_place_weights(stage) or stage.symbol_state() is not None)
     return not is_tied and max(stage.reads, stage.writes) == 1 and stage.in_levels == stage.out_levels
 
 
@@ -153,7 +153,7 @@ def through_stage(
         writes = stage.reads
     by_counter = {0: choi}
     for site, moves in enumerate(_moves(stage.places)):
-        weighted = multiply(error, stage.place_weights()[site]) if _has_place_weights(stage) else error
+        weighted = multiply(error, stage.place_weights()[site]) if has_place_weights(stage) else error
         following: dict[int, Array] = {}
         # The highest counter comes first, so no array is added to before it has been read.
         for counter, behind in moves:
@@ -164,4 +164,4 @@ def through_stage(
                 following[behind] = with_error_at(following.get(behind), by_counter[counter], weighted, in_front)
         by_counter = following
     outputs = by_counter[stage.error_count]
-    return outputs if _has_place_weights(stage) else outputs * (1 / stage.places.count)
+    return outputs if has_place_weights(stage) else outputs * (1 / stage.places.count)

@@ -14,7 +14,7 @@ from .advice import refusal
 from .dense import DEFINITION
 from .evidence import Evidence
 from .route import Product
-from .table import best_offer
+from .table import Offer, best_offer
 
 
 class NoRouteFits(TooLargeError):
@@ -29,13 +29,18 @@ def _refused(obstacle: str, product: Product, form: Representation, operators: O
     return error
 
 
-def run(product: Product, form: Representation, operators: Operators, *arguments: Any, **settings: Any) -> Any:
-    """What the best route gives. Raises TooLargeError, with advice, if none fits."""
+def fitting_offer(product: Product, form: Representation, operators: Operators) -> Offer:
+    """That of the best route. Raises TooLargeError, with advice, if none fits."""
     offer = best_offer(product, form, operators)
     obstacle = f"no route gives a {product.value} of this code under this channel" if offer is None else offer.obstacle
     if offer is None or obstacle is not None:
         raise _refused(str(obstacle), product, form, operators)
-    return offer.route.run(form, operators, *arguments, **settings)
+    return offer
+
+
+def run(product: Product, form: Representation, operators: Operators, *arguments: Any, **settings: Any) -> Any:
+    """What the best route gives."""
+    return fitting_offer(product, form, operators).route.run(form, operators, *arguments, **settings)
 
 
 def gram_tensor(form: Representation, operators: Operators) -> Inexact[Array, "A A K K"]:

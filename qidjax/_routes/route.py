@@ -24,6 +24,8 @@ class Product(Enum):
     EVIDENCE = "evidence"
     # A network that contracts the Kraus legs with given vectors.
     PROBE = "probe"
+    # The encoding followed by the channel, as parts with orthogonal outputs. Fidelities are measured on those.
+    ENCODED = "fidelity"
 
 
 class Need(NamedTuple):
@@ -39,6 +41,8 @@ class Cost(NamedTuple):
     needs: tuple[Need, ...] = ()
     # Whether a job past MOST_MULTIPLICATIONS is refused. That is for routes where memory sets no such limit.
     is_time_limited: bool = False
+    # Whether the job is small enough to run for an output length that could be left out instead.
+    is_routine: bool = True
 
     def obstacle(self) -> str | None:
         """Why the job cannot run here, or None if it can."""
@@ -72,6 +76,8 @@ class Route:
     run: Callable[..., Any]
     # Changes to the code that might open this route, the mildest first.
     alternatives: Callable[[Any, Operators], list[Alternative]] = lambda form, operators: []
+    # Whether an encoded channel from this route still tells the channel's own Kraus operators apart.
+    keeps_operators: bool = False
 
 
 def gram_need(form: Representation, operators: Operators) -> Need:

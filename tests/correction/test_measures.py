@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import qidjax as qj
+from qidjax._routes import table
+from qidjax._routes.encoded import IMAGES, OUTPUTS
 from tests import reference
 from tests.helpers import gaussian, random_codewords, random_density
 
@@ -174,7 +176,7 @@ def test_the_small_side_gives_what_the_gram_tensor_gives(rng, monkeypatch, t):
     code, channel = qj.DenseCode(random_codewords(rng, 4, 2, 2)), qj.Deletion(t)
     found = qj.fidelity(code, channel), qj.fidelity_bounds(code, channel, "optimal")
     assert found[0] == pytest.approx(reference.petz_fidelity(code.codewords, channel.kraus_operators(4, 2)), abs=1e-12)
-    monkeypatch.setattr("qidjax._correction.measures._has_small_output", lambda *_: False)
+    monkeypatch.setattr(table, "ROUTES", [route for route in table.ROUTES if route not in (IMAGES, OUTPUTS)])
     assert (
         found[1].lower - 1e-8 < qj.fidelity(code, channel, "optimal") < found[1].upper + 1e-12 < found[1].lower + 1e-7
     )

@@ -9,8 +9,10 @@ import qidjax as qj
 from qidjax._channels.channel import operators_of
 from qidjax._codes.code import form_of
 from qidjax._kernels.dicke import symbol_counts
+from qidjax._kernels.encoded import ByGram, measured
 from qidjax._kernels.fields import Floats
-from qidjax._kernels.gram import gram_of_images, kl_residual
+from qidjax._kernels.gram import as_matrix, gram_of_images, kl_residual
+from qidjax._routes.encoded import Encoding
 from qidjax._routes.probes.network import Probe, index_of
 from qidjax._routes.route import Product
 from qidjax._routes.table import ROUTES
@@ -128,18 +130,41 @@ def check_probe(network, name, operators):
     assert support[a] and support[b] and entries[a, b] >= 1e-3 * entries[np.ix_(support, support)].max() - 1e-13
 
 
-CHECKS = {Product.GRAM: check_gram, Product.EVIDENCE: check_evidence, Product.PROBE: check_probe}
+@cache
+def defined_measures(name, operators):
+    defined = ByGram(as_matrix(operators.weighted(defined_gram(name, operators))))
+    return [measured(defined, 2, measure) for measure in MEASURES]
 
 
-@pytest.mark.parametrize("route", ROUTES, ids=lambda route: route.name)
+def check_encoded(parts, name, operators):
+    found = [sum(measured(part, 2, measure) for part in parts) for measure in MEASURES]
+    np.testing.assert_allclose(found, defined_measures(name, operators), atol=1e-12)
+
+
+MEASURES = ("petz", "coherent information")
+CHECKS = {
+    Product.GRAM: check_gram,
+    Product.EVIDENCE: check_evidence,
+    Product.PROBE: check_probe,
+    Product.ENCODED: check_encoded,
+}
+SLOW_ROUTES = ("MPS pairs", "Gram matrix")
+
+
+@pytest.mark.parametrize(
+    "route",
+    [pytest.param(route, marks=[pytest.mark.slow] if route.name in SLOW_ROUTES else []) for route in ROUTES],
+    ids=lambda route: route.name,
+)
 def test_a_route_agrees_with_the_definition_wherever_it_serves(route):
     served = [job for job in jobs() if route.serves(form_of(CODES[job[0]]), job[2])]
     assert served
     for name, channel, operators in served:
         form = form_of(CODES[name])
         assert route.cost(form, operators).obstacle() is None
+        shared = [Encoding(form)] if route.gives is Product.ENCODED else []
         try:
-            CHECKS[route.gives](route.run(form, operators), name, operators)
+            CHECKS[route.gives](route.run(form, operators, *shared), name, operators)
         except AssertionError as error:
             error.add_note(f"{name} under {channel!r}")
             raise
