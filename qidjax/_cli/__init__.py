@@ -25,6 +25,7 @@ from . import (
     convert,
     explain,
     fidelity,
+    info,
     search,
     simulate,
     table,
@@ -51,6 +52,7 @@ app = typer.Typer(
     cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 app.command()(verify.verify)
+app.command()(info.info)
 app.command()(explain.explain)
 app.command()(simulate.simulate)
 app.command()(fidelity.fidelity)

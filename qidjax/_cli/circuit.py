@@ -57,7 +57,7 @@ def circuit(
             else:
                 say(code_summary(code))
                 options.say_verdict(spec, error.verdict)
-                say("There is no exact decoder, so no circuit was written.")
+                say("No circuit was written: a decoder needs a code that corrects the channel.")
             raise typer.Exit(1) from None
     else:
         made = encoder(code, tol=tol)

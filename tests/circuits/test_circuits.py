@@ -122,7 +122,7 @@ def test_phases_alone(rng):
     assert encoder_infidelity(encoder(code), code) < 1e-11
 
 
-@pytest.mark.parametrize("form", ["to_dense", "to_words", "to_mps"])
+@pytest.mark.parametrize("form", ["to_dense", "to_words", pytest.param("to_mps", marks=slow)])
 def test_symmetry_is_found_in_every_representation(form):
     code = qj.load("ruskai-9")
     assert encoder(getattr(code, form)()).cnots == encoder(code).cnots
@@ -147,6 +147,7 @@ def test_a_long_staircase(rng):
     assert (circuit.method, circuit.qubits) == ("staircase", 70) and circuit.cnots <= 3 * 70
 
 
+@slow
 def test_symmetric_circuits_grow_with_the_square_of_the_length():
     code = qj.load("found-19-2-2-t4")
     assert encoder(code).cnots <= 865
@@ -193,7 +194,7 @@ def test_long_circuits_against_an_independent_simulator():
         ("found-7-3-2", qj.Deletion(), lambda: reference.deletions(7, 2)),
         ("three-qutrit-pi", qj.Deletion(), lambda: reference.deletions(3, 3)),
         ("nakayama-hagiwara-8", qj.Deletion(), lambda: reference.deletions(8, 2)),
-        ("shibayama-6", qj.Deletion(), lambda: reference.deletions(6, 3)),
+        pytest.param("shibayama-6", qj.Deletion(), lambda: reference.deletions(6, 3), marks=slow),
         ("leung-4", qj.Deletion(weights=[0, 1, 0, 0]), lambda: reference.deletions(4, 2)[1::4]),
         pytest.param("found-7-4-2", qj.Deletion(), lambda: reference.deletions(7, 2), marks=slow),
         pytest.param("three-qutrit-pi", qj.Insertion(), lambda: reference.insertions(3, 3), marks=slow),
@@ -218,6 +219,7 @@ def test_decoders_of_complex_codes_and_inserted_states(rng):
     assert decoder_infidelity(decoder(code, qj.Insertion(sigma=ket)), code, kraus) < 1e-11
 
 
+@slow
 def test_decoders_for_erasures_and_substitutions():
     def on_one_site(errors, kept, length):
         products = [[error if q == p else kept for q in range(length)] for p in range(length) for error in errors]
