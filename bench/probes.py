@@ -7,19 +7,18 @@ from functools import partial
 import numpy as np
 
 import qidjax as qj
-from qidjax._benchmark.cases import random_codes
+from qidjax._benchmark.inputs import random_codes, random_mps
 from qidjax._benchmark.timing import Timing, race
 from tests.surface import surface_mps
 
 from . import baselines
-from .large import random_mps
 from .probe_baseline import numpy_probe
 from .timing import Row, require_agreement, run_process
 
 MEMORY_SCRIPT = """
 import sys
 import qidjax as qj
-from qidjax._benchmark.cases import random_codes
+from qidjax._benchmark.inputs import random_codes, random_mps
 code = qj.DenseCode(random_codes(1, int(sys.argv[1]), 2, 2)[0])
 sys.exit(qj.verify(code, qj.Deletion(5)).witness is None)
 """

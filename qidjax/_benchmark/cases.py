@@ -1,106 +1,76 @@
-"""The jobs that are timed, and their sizes."""
+"""The sizes at which each job is timed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
-import numpy as np
+from .inputs import random_codes
+from .jobs import Sizes
 
-from .._batch.api import verify_batch
-from .._channels.edits import Deletion
-from .._channels.operators import Operators
-from .._codes.dense import DenseCode
-from .._codes.states import UNBLOCKED_ENTRIES
-from .._correction.measures import kl_loss
-from .._correction.verdict import verify
-from .._kernels.blocks import Layout
-from .._runtime.blocks import host_layout, xla_layout
-from .._runtime.memory import require_memory
-from .._runtime.placement import Device
+__all__ = ["AXES", "Case", "random_codes", "series"]
 
-AXES = {"length": "qudits n", "levels": "levels l", "t": "deletions t", "batch": "codes in the batch"}
-_DIMENSION = 2
+AXES = {
+    "length": "qudits n",
+    "levels": "levels l",
+    "t": "deletions t",
+    "batch": "codes in the batch",
+    "bond": "bond dimension",
+}
 
 
 @dataclass(frozen=True)
 class Case:
-    """Random complex codes with two logical states. `axis` is the size that changes along this case's series."""
+    """`axis` is the size that changes along this case's series. A dense code has the `bond` 0."""
 
     job: str
     axis: str
-    length: int
+    length: int = 0
     levels: int = 2
     t: int = 1
     batch: int = 1
+    bond: int = 0
 
     @property
     def size(self) -> int:
         return int(getattr(self, self.axis))
 
-    def codes(self) -> np.ndarray:
-        size = 16 * self.batch * _DIMENSION * self.levels**self.length
-        require_memory(size * (4 if self.job == "gradient" else 3), "this case", "it is left out")
-        return random_codes(self.batch, self.length, _DIMENSION, self.levels)
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(length=self.length, levels=self.levels, t=self.t, batch=self.batch, bond=self.bond)
 
-    def runner(self, device: jax.Device) -> Callable[[np.ndarray], Callable[[], float]]:
-        """A function that puts the codes on the device, and gives the job on them. The job's answer is one number."""
-        channel, placement = Deletion(self.t), Device(device)
 
-        def slope(codewords: jax.Array) -> jax.Array:
-            return jax.numpy.linalg.norm(jax.grad(lambda x: kl_loss(DenseCode(x), channel))(codewords).reshape(-1))
+class _Series(NamedTuple):
+    fixed: Case
+    quick: Sequence[int]
+    full: Sequence[int]
 
-        def prepare(codes: np.ndarray) -> Callable[[], float]:
-            held: Any = codes if self.job == "batch" else codes[0]
-            if self.job == "gradient" or (placement.is_accelerator and self.job == "verify"):
-                placement.require_memory(2 * held.nbytes, "this case", "it is left out")
-                with placement.entered():
-                    held = jax.device_put(held, device)
-            if self.job == "batch":
-                return lambda: float(verify_batch(held, channel).violation.mean())
-            if self.job == "gradient":
-                return lambda: float(placement.run(slope, held))
-            code = DenseCode(held)
-            return lambda: verify(code, channel).violation
 
-        return prepare
-
-    def operations(self, device: jax.Device) -> float:
-        """The floating-point operations in the job's matrix products, with coinciding rows counted once."""
-        operators = Operators.deletions(self.length, self.levels, self.t)
-        layout, placement = Layout(self.length, self.levels, _DIMENSION, self.t, 0), Device(device)
-        if operators.image_entries(_DIMENSION) <= UNBLOCKED_ENTRIES:
-            rows, each = layout.side, {"verify": 8, "batch": 4, "gradient": 24}[self.job]
-        elif self.job == "gradient" or placement.is_accelerator:
-            rows, each = xla_layout(layout, placement).distinct_rows, 10 if self.job == "gradient" else 4
-        else:
-            rows, each = host_layout(layout).distinct_rows, 3
-        return float(each * rows**2 * self.levels ** (self.length - self.t) * self.batch)
+_SERIES = [
+    _Series(Case("verify", "length"), quick=range(8, 21, 4), full=range(6, 31, 2)),
+    _Series(Case("verify", "levels", length=7), quick=(3, 4, 5), full=range(2, 10)),
+    _Series(Case("verify", "t", length=12), quick=(1, 2), full=(1, 2, 3)),
+    _Series(Case("definition", "length"), quick=(8, 12), full=range(6, 31, 2)),
+    _Series(Case("definition", "levels", length=7), quick=(3,), full=range(2, 10)),
+    _Series(Case("definition", "t", length=12), quick=(1,), full=(1, 2, 3)),
+    _Series(Case("probe", "length", t=2), quick=(8, 12, 16), full=range(6, 31, 2)),
+    _Series(Case("probe", "t", length=16), quick=(1, 3, 5), full=range(1, 9)),
+    _Series(Case("mps", "length", bond=16), quick=(20, 40), full=(25, 50, 100, 200, 400)),
+    _Series(Case("mps", "bond", length=50), quick=(), full=(4, 8, 16, 32, 64, 128)),
+    _Series(Case("mps-probe", "length", t=2, bond=16), quick=(20, 40), full=(25, 50, 100, 200, 400)),
+    _Series(Case("mps-probe", "t", length=50, bond=16), quick=(1, 2, 4), full=(1, 2, 4, 6, 8, 12, 16)),
+    _Series(Case("mps-probe", "bond", length=50, t=2), quick=(8, 16), full=(4, 8, 16, 32, 64, 128, 256)),
+    _Series(Case("batch", "batch", length=8), quick=(64, 512, 4096), full=[4**power for power in range(2, 10)]),
+    _Series(Case("batch", "length", batch=256), quick=(4, 7, 10), full=range(4, 15, 2)),
+    _Series(Case("batch", "levels", length=4, batch=256), quick=(2, 3, 4), full=range(2, 9)),
+    _Series(Case("batch", "t", length=7, batch=64), quick=(1, 2), full=(1, 2, 3)),
+    _Series(Case("gradient", "length"), quick=(8, 12, 16), full=range(6, 31, 2)),
+    _Series(Case("gradient", "levels", length=6), quick=(3, 4), full=range(2, 10)),
+    _Series(Case("gradient", "t", length=9), quick=(1, 2), full=(1, 2, 3)),
+]
 
 
 def series(quick: bool) -> Iterator[list[Case]]:
-    plans = {
-        Case("verify", "length", 0): (range(8, 21, 4), range(6, 31, 2)),
-        Case("verify", "levels", 7): ((3, 4, 5), range(2, 10)),
-        Case("verify", "t", 12): ((1, 2), (1, 2, 3)),
-        Case("batch", "batch", 8): ((64, 512, 4096), [4**power for power in range(2, 10)]),
-        Case("batch", "length", 0, batch=256): ((4, 7, 10), range(4, 15, 2)),
-        Case("batch", "levels", 4, batch=256): ((2, 3, 4), range(2, 9)),
-        Case("batch", "t", 7, batch=64): ((1, 2), (1, 2, 3)),
-        Case("gradient", "length", 0): ((8, 12, 16), range(6, 31, 2)),
-        Case("gradient", "levels", 6): ((3, 4), range(2, 10)),
-        Case("gradient", "t", 9): ((1, 2), (1, 2, 3)),
-    }
-    for case, (few, all_sizes) in plans.items():
-        yield [replace(case, **{case.axis: size}) for size in (few if quick else all_sizes)]  # type: ignore[arg-type]
-
-
-def random_codes(count: int, length: int, dimension: int, levels: int, real: bool = False) -> np.ndarray:
-    """Seeded and orthonormal, with no second array of that size."""
-    states = np.empty((count, dimension, levels**length), float if real else complex)
-    np.random.default_rng(0).standard_normal(out=states.view(float))
-    for i in range(dimension):
-        for j in range(i):
-            states[:, i] -= np.vecdot(states[:, j], states[:, i])[:, None] * states[:, j]
-        states[:, i] /= np.sqrt(np.vecdot(states[:, i], states[:, i]).real)[:, None]
-    return states.reshape(count, dimension, *[levels] * length)
+    """Each list has its cases in order of size."""
+    for entry in _SERIES:
+        changes: list[dict[str, Any]] = [{entry.fixed.axis: size} for size in (entry.quick if quick else entry.full)]
+        yield [replace(entry.fixed, **change) for change in changes]

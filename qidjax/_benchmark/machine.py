@@ -21,8 +21,9 @@ _POLL_SECONDS = 0.001
 
 
 def software() -> dict[str, Any]:
-    blas = [{key: own.get(key) for key in ("internal_api", "version", "architecture")} for own in blas_libraries()]
-    return {"python": platform.python_version(), **{name: version(name) for name in ("jax", "numpy")}, "blas": blas}
+    keys = ("internal_api", "version", "architecture")
+    blas = [{key: library.get(key) for key in keys} for library in blas_libraries()]
+    return {"python": platform.python_version(), "jax": version("jax"), "numpy": version("numpy"), "blas": blas}
 
 
 def device_name(devices: list[jax.Device]) -> str:
@@ -36,7 +37,10 @@ def device_name(devices: list[jax.Device]) -> str:
 
 def product_peak(device: jax.Device, quick: bool) -> float:
     """GFLOP/s of a large square product in double precision, by the faster library."""
-    size, placement = (2048 if device.platform == "cpu" else 8192) // (1 + quick), Device(device)
+    size = 2048 if device.platform == "cpu" else 8192
+    if quick:
+        size //= 2
+    placement = Device(device)
     matrix = np.random.default_rng(0).normal(size=(size, size))
     with placement.entered():
         held = jax.device_put(matrix, device)
@@ -50,7 +54,8 @@ def peak_memory(run: Callable[[], Any], device: jax.Device) -> int:
     """The most bytes in use during one call: of the whole process on the CPU, and of the device otherwise."""
     import psutil
 
-    process, finished = psutil.Process(), threading.Event()
+    process = psutil.Process()
+    finished = threading.Event()
 
     def in_use(key: str) -> int:
         stats = device.memory_stats()
@@ -60,7 +65,9 @@ def peak_memory(run: Callable[[], Any], device: jax.Device) -> int:
         while not finished.wait(_POLL_SECONDS):
             seen.append(in_use("bytes_in_use"))
 
-    seen, record, watcher = [in_use("bytes_in_use")], in_use("peak_bytes_in_use"), threading.Thread(target=watch)
+    seen = [in_use("bytes_in_use")]
+    earlier_record = in_use("peak_bytes_in_use")
+    watcher = threading.Thread(target=watch)
     watcher.start()
     try:
         run()
@@ -68,4 +75,7 @@ def peak_memory(run: Callable[[], Any], device: jax.Device) -> int:
         finished.set()
         watcher.join()
     # A device's own record cannot be reset, so it tells only when this call has broken it.
-    return max(*seen, new if (new := in_use("peak_bytes_in_use")) > record else 0)
+    record = in_use("peak_bytes_in_use")
+    if record > earlier_record:
+        seen.append(record)
+    return max(seen)

@@ -41,10 +41,14 @@ def race(rounds: int, once: tuple[str, ...] = (), **rivals: Callable[[], Any]) -
     for number in range(rounds + 1):
         for name, run in rivals.items():
             if name not in once or number == 1:
-                time.sleep(_SETTLE_SECONDS * (len(rivals) > 1))
+                if len(rivals) > 1:
+                    time.sleep(_SETTLE_SECONDS)
                 seconds, answers[name] = timed(run)
                 times[name].append(seconds)
-    return {name: Timing(min(own[1:] or own), own[0], answers[name]) for name, own in times.items()}
+    timings = {}
+    for name, (first_call, *warm_calls) in times.items():
+        timings[name] = Timing(seconds=min(warm_calls, default=first_call), first_call=first_call, answer=answers[name])
+    return timings
 
 
 def rerun_without_blas_overrides(arguments: Sequence[str]) -> int | None:

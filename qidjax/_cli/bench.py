@@ -28,7 +28,7 @@ def bench(
     ] = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Time verify, batch and gradient against n, l, t and batch size. The exit status is 1 if two devices disagree.
+    """Time verdicts, probes, batches and gradients against their sizes. The exit status is 1 if two devices disagree.
 
     \b
     qidjax bench --quick
@@ -39,12 +39,20 @@ def bench(
     from .._benchmark.timing import rerun_without_blas_overrides
     from .._formats.results.bench import Report, read_report, set_aside, write_report
 
-    arguments = [f"--out={out}", *(f"--device={name}" for name in devices or ()), *["--quick"] * quick]
-    arguments += [*(f"--compare={path}" for path in compare or ()), *["--json"] * as_json]
-    if (status := rerun_without_blas_overrides(["-m", "qidjax", "bench", *arguments])) is not None:
+    arguments = [f"--out={out}"]
+    arguments += [f"--device={name}" for name in devices or ()]
+    arguments += [f"--compare={path}" for path in compare or ()]
+    if quick:
+        arguments.append("--quick")
+    if as_json:
+        arguments.append("--json")
+    status = rerun_without_blas_overrides(["-m", "qidjax", "bench", *arguments])
+    if status is not None:
         raise typer.Exit(status)
     targets = {name: platform_devices(name) for name in devices or available_platforms()}
-    others, results, picture = [read_report(path) for path in compare or ()], out / "results.json", out / "scaling.png"
+    others = [read_report(path) for path in compare or ()]
+    results = out / "results.json"
+    picture = out / "scaling.png"
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -78,14 +86,13 @@ def _print_report(report: dict[str, Any]) -> None:
     for name, device in report["devices"].items():
         say(f"{name}: {device['name']}; matrix products reach {device['peak_gflops']:.0f} GFLOP/s")
     say()
-    print_table(
-        ["job", "n", "l", "t", "batch", "device", "first call", "warm call", "peak memory", "of peak speed"],
-        (
-            [str(row[key]) for key in ("job", "length", "levels", "t", "batch", "device")]
-            + [f"{row['first_seconds']:.3g} s", f"{row['seconds']:.3g} s", format_bytes(row["peak_bytes"])]
-            + [f"{row['share_of_peak']:.0%}"]
-            for row in report["results"]
-        ),
-    )
+    sizes = ["job", "n", "l", "t", "batch", "bond", "device"]
+    print_table([*sizes, "first call", "warm call", "peak memory", "of peak speed"], map(_cells, report["results"]))
     if report["skipped"]:
         say("", f"{len(report['skipped'])} cases were too large or too slow; the results file has each reason")
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    sizes = [str(row[key] or "") for key in ("job", "length", "levels", "t", "batch", "bond", "device")]
+    times = [f"{row[key]:.3g} s" for key in ("first_seconds", "seconds")]
+    return [*sizes, *times, format_bytes(row["peak_bytes"]), f"{row['share_of_peak']:.0%}"]

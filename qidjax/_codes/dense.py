@@ -19,7 +19,8 @@ from .states import overlaps_of_states
 
 
 class Dense(Representation):
-    kind, is_expanded = "dense", True
+    kind = "dense"
+    is_expanded = True
     _leaves = ("codewords",)
 
     def __init__(self, codewords: Inexact[Array, " K *word"]) -> None:
@@ -86,8 +87,9 @@ class DenseCode(Code, form=Dense):
         array = as_array(codewords, "codewords")
         check_dense_shape(array.shape)
         if isinstance(array, np.ndarray):
-            given, array = array, aligned_empty(array.shape, array.dtype)
-            array[...] = given
+            copy = aligned_empty(array.shape, array.dtype)
+            copy[...] = array
+            array = copy
         self._hold(Dense(array).marked(input_rounding(codewords)))
 
     @staticmethod

@@ -1,5 +1,6 @@
 """Codes held as matrix product states with a logical leg."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from .._runtime.precision import input_rounding
 from .code import Code
 from .representation import Representation
 
+# Relative to the norm of the state, a Schmidt value below this is rounding.
 _ZERO_SINGULAR_VALUE = 1e-14
 
 
@@ -29,7 +31,7 @@ class Chain(Representation):
     @classmethod
     def converted(cls, other: Representation, max_bond: int | None = None) -> Self:
         sites, lost = _compress(other.chain(), max_bond)
-        form = cls(list(sites))
+        form = cls(sites)
         form.truncation_error = lost
         return form
 
@@ -87,16 +89,19 @@ class Chain(Representation):
         job = f"contracting {self.length} sites of bond dimension {self.bond}"
         placement.require_memory(self.bytes_to_contract, job, "lower it with to_mps(max_bond=...)")
         # Padding hundreds of sites is slow to compile, so NumPy's arrays are stacked by NumPy.
-        stacked = (
-            place(self).run(mps.stack, self.sites) if any(map(is_on_device, self.sites)) else mps.stack(self.sites)
-        )
+        if any(map(is_on_device, self.sites)):
+            stacked = place(self).run(mps.stack, self.sites)
+        else:
+            stacked = mps.stack(self.sites)
         return placement.compiled().fetch(kernel, stacked, *tables, **static)
 
 
 class MPSCode(Code, form=Chain):
-    r"""Site p has shape (left, l, right); the first left bond is the logical index and the last right bond is 1.
+    r"""A matrix product state: one array of shape (left, l, right) for each qudit.
 
-    The arrays are taken as they are, and JAX arrays stay on their device. Differentiable.
+    The first left bond is the logical index, and the last right bond is 1.
+
+    The arrays are not normalised. NumPy arrays are copied, and JAX arrays stay on their device. Differentiable.
 
     The amplitude of the word $x$ in codeword $i$ is entry $i$ of the product $M_1^{x_1} \cdots M_n^{x_n}$.
 
@@ -118,20 +123,10 @@ class MPSCode(Code, form=Chain):
         if not given:
             raise InputError("an MPSCode needs at least one site")
         arrays = [as_array(site, f"site {p}") for p, site in enumerate(given)]
-        for p, site in enumerate(arrays):
-            if site.ndim != 3 or not site.size or site.shape[1] < 2 or site.shape[1] != arrays[0].shape[1]:
-                raise InputError(
-                    f"site {p} must have shape (left, l, right), with one l >= 2 for all; got {site.shape}"
-                )
-            if p and site.shape[0] != arrays[p - 1].shape[2]:
-                raise InputError(
-                    f"site {p} has a left bond of {site.shape[0]}, "
-                    f"but site {p - 1} a right bond of {arrays[p - 1].shape[2]}"
-                )
-        if arrays[-1].shape[2] != 1:
-            raise InputError(f"the last site must have a right bond of 1, got {arrays[-1].shape[2]}")
-        own = [site.copy() if isinstance(site, np.ndarray) else site for site in arrays]
-        self._hold(Chain(own).marked(input_rounding(given) * len(given)))
+        _check_shapes(arrays)
+        copies = [site.copy() if isinstance(site, np.ndarray) else site for site in arrays]
+        # The rounding of the sites adds up.
+        self._hold(Chain(copies).marked(input_rounding(given) * len(given)))
 
     @property
     def sites(self) -> list[Any]:
@@ -155,18 +150,46 @@ class MPSCode(Code, form=Chain):
         return self._form.truncation_error
 
 
+def _check_shapes(sites: list[Array]) -> None:
+    for p, site in enumerate(sites):
+        if site.ndim != 3 or not site.size or site.shape[1] < 2 or site.shape[1] != sites[0].shape[1]:
+            raise InputError(f"site {p} must have shape (left, l, right), with one l >= 2 for all; got {site.shape}")
+        if p and site.shape[0] != sites[p - 1].shape[2]:
+            raise InputError(
+                f"site {p} has a left bond of {site.shape[0]}, but site {p - 1} a right bond of {sites[p - 1].shape[2]}"
+            )
+    if sites[-1].shape[2] != 1:
+        raise InputError(f"the last site must have a right bond of 1, got {sites[-1].shape[2]}")
+
+
 def _compress(sites: list[np.ndarray], limit: int | None) -> tuple[list[np.ndarray], float]:
-    """Drop Schmidt values that vanish or exceed the limit. The loss is ||cut - whole|| / ||whole||."""
-    sites = list(sites)
-    for p in range(len(sites) - 1, 0, -1):
-        orthonormal, rest = np.linalg.qr(sites[p].reshape(len(sites[p]), -1).T)
-        sites[p] = orthonormal.T.reshape(-1, *sites[p].shape[1:])
-        sites[p - 1] = sites[p - 1] @ rest.T
-    whole, lost = np.linalg.norm(sites[0]), 0.0
+    """The sites without Schmidt values that vanish or exceed the limit, and the loss ||cut - whole|| / ||whole||."""
+    sites, exponent = _with_orthonormal_rows(sites)
+    whole = np.linalg.norm(sites[0])
+    lost = 0.0
     for p in range(len(sites) - 1):
         left, values, right = np.linalg.svd(sites[p].reshape(-1, sites[p].shape[2]), full_matrices=False)
-        keep = max(min(int((values > _ZERO_SINGULAR_VALUE * whole).sum()), limit or len(values)), 1)
+        rank = int((values > _ZERO_SINGULAR_VALUE * whole).sum())
+        keep = max(min(rank, limit or rank), 1)
         lost += float((values[keep:] ** 2).sum())
         sites[p] = left[:, :keep].reshape(*sites[p].shape[:2], keep)
         sites[p + 1] = np.tensordot(values[:keep, None] * right[:keep], sites[p + 1], 1)
+    # The norm may be outside the range of a double, so every site takes a share of it.
+    shares = np.diff(np.linspace(0, exponent, len(sites) + 1).round())
+    sites = [site * 2.0**share for site, share in zip(sites, shares, strict=True)]
     return sites, float(lost**0.5 / whole) if whole else 0.0
+
+
+def _with_orthonormal_rows(sites: list[np.ndarray]) -> tuple[list[np.ndarray], int]:
+    """The same state divided by 2^exponent, with orthonormal rows in each site but the first; and the exponent."""
+    sites = list(sites)
+    total = 0
+    for p in reversed(range(len(sites))):
+        _, exponent = math.frexp(abs(sites[p]).max())
+        sites[p] = sites[p] * 2.0**-exponent
+        total += exponent
+        if p:
+            orthonormal, rest = np.linalg.qr(sites[p].reshape(len(sites[p]), -1).T)
+            sites[p] = orthonormal.T.reshape(-1, *sites[p].shape[1:])
+            sites[p - 1] = sites[p - 1] @ rest.T
+    return sites, total

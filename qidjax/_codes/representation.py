@@ -84,6 +84,7 @@ class Representation(Pytree, ABC):
 
     def terms(self) -> Terms:
         codewords = host_doubles(self.tensor())
+        # Each word has its symbols twice, and an amplitude as a Python object.
         size = np.count_nonzero(codewords) * (16 * self.length + 200)
         require_memory(int(size), "listing the words of this code", "keep it dense, in an .npz file")
         entries = np.argwhere(codewords)
@@ -92,11 +93,15 @@ class Representation(Pytree, ABC):
     def chain(self) -> list[Inexact[np.ndarray, "_left l _right"]]:
         """The sites of some matrix product state of the code."""
         require_memory(96 * self.dimension * self.levels**self.length, "factorising this code", "keep it dense")
-        rest, right, sites = host_doubles(self.tensor()), 1, []
+        rest = host_doubles(self.tensor())
+        right = 1
+        sites = []
+        # From the right, each QR factorisation splits off one site with orthonormal rows.
         for _ in range(self.length - 1):
-            orthonormal, rest = np.linalg.qr(rest.reshape(-1, self.levels * right).T)
+            orthonormal, triangle = np.linalg.qr(rest.reshape(-1, self.levels * right).T)
             sites.append(orthonormal.T.reshape(-1, self.levels, right))
-            rest, right = rest.T, len(sites[-1])
+            rest = triangle.T
+            right = len(sites[-1])
         return [rest.reshape(self.dimension, self.levels, right), *reversed(sites)]
 
     def sites_in_place(self) -> Sequence[Inexact[Array, "_left l _right"]]:
@@ -137,7 +142,8 @@ class Representation(Pytree, ABC):
         if (rounding, doubt_about_levels) == (self.rounding, self.doubt_about_levels):
             return self
         marked = copy.copy(self)
-        marked.rounding, marked.doubt_about_levels = rounding, doubt_about_levels
+        marked.rounding = rounding
+        marked.doubt_about_levels = doubt_about_levels
         return marked
 
     @property
@@ -165,7 +171,7 @@ class Representation(Pytree, ABC):
 
 
 def orthonormalizer(overlaps: Inexact[Array, "K K"]) -> Inexact[Array, "K K"]:
-    """overlaps^(-1/2)."""
+    """overlaps^(-1/2), which combines codewords into the nearest orthonormal ones."""
     if not is_traced(overlaps):
         if not np.isfinite(overlaps).all():
             raise InputError("the overlaps of the codewords are not finite: an entry is NaN, infinite or far too large")

@@ -36,7 +36,10 @@ def common(*arrays: Scalar) -> list[Any]:
 
 
 def multiply(first: Scalar, second: Scalar) -> Any:
+    """The product with NumPy's broadcasting, also where a caller's JAX settings forbid promoting ranks or types."""
     left, right = common(first, second)
+    if isinstance(left, jax.Array) and left.ndim != right.ndim:
+        left, right = jnp.broadcast_arrays(left, right)
     return left * right
 
 

@@ -3,7 +3,7 @@ import json
 import jax
 import pytest
 
-from qidjax._benchmark import cases, run
+from qidjax._benchmark import cases, jobs, run
 from qidjax._display.scaling import crossover, scaling
 from qidjax._formats.results.bench import read_report
 from tests.helpers import SAMPLES, cli
@@ -20,11 +20,12 @@ def small(monkeypatch):
         [cases.Case("gradient", "t", 4, t=2)],
     ]
     monkeypatch.setattr(run, "series", lambda quick: series)
-    monkeypatch.setattr(run, "_SECONDS_OF_ROUNDS", {True: 0})
+    monkeypatch.setattr(run, "_QUICK", run._Effort(longest_call=600, seconds_of_rounds=0))
     monkeypatch.setattr("qidjax._benchmark.timing._BLAS_OVERRIDES", ())
     monkeypatch.setattr("qidjax._cli.bench.platform_devices", lambda name: jax.devices("cpu"))
 
 
+@pytest.mark.slow
 def test_every_case_is_timed_on_every_device_and_saved_at_once(small, tmp_path, monkeypatch):
     saved, measure = [], run._measured
 
@@ -54,15 +55,30 @@ def test_every_case_is_timed_on_every_device_and_saved_at_once(small, tmp_path, 
 
 def test_devices_that_disagree_are_reported(small, tmp_path, monkeypatch):
     answers = iter(range(1, 100))
-    monkeypatch.setattr(cases.Case, "runner", lambda *_: lambda codes: lambda: next(answers))
+    for job in jobs.JOBS.values():
+        monkeypatch.setattr(job, "prepared", lambda *_: lambda: next(answers))
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     finished = cli("bench", "--quick", "--device", "cpu", "--device", "gpu", "--out", tmp_path)
     assert finished.status == 1 and "disagree in 4 cases" in finished.err and "needs matplotlib" in finished.out
 
 
+def test_the_definition_and_the_probes_do_the_job_of_the_tuned_route():
+    def answer(job, **sizes):
+        case = cases.Case(job, "t", length=5, t=2, **sizes)
+        return run._measured(case, run._Target(jax.devices("cpu"), 1.0), run._Effort(1, 0))["answer"]
+
+    assert answer("definition") == pytest.approx(answer("verify")) and 0 < answer("probe") <= answer("verify") + 1e-15
+    assert 0 < answer("mps-probe", bond=3) <= answer("mps", bond=3) + 1e-15
+
+
+def test_the_picture_says_which_sizes_are_fixed():
+    titles = [axes.get_title() for axes in scaling([read_report(SAMPLE)], cases.AXES).axes]
+    assert titles[0] == "verify\nl = 2, t = 1" and "batch\nl = 2, t = 1, batch = 256" in titles
+
+
 def test_the_crossover_is_where_the_gpu_stays_ahead():
     def curve(*seconds):
-        return {size: {"seconds": own} for size, own in enumerate(seconds, 1)}
+        return {size: {"seconds": time} for size, time in enumerate(seconds, 1)}
 
     assert crossover(curve(2, 2, 4, 8), curve(1, 3, 3, 3)) == 3 and crossover(curve(1, 1), curve(0.5, 2)) is None
     host = read_report(SAMPLE)

@@ -80,6 +80,22 @@ def test_an_mps_of_a_hundred_qubits():
         qj.gram(code, qj.Deletion(3))
 
 
+@pytest.mark.parametrize("scale", [30, 0.001, 1e100])
+def test_an_mps_whose_norm_is_no_double_can_be_compressed(scale):
+    sites = qj.load("gnu:2,2,0,120").to_mps().sites
+    compressed = qj.MPSCode([scale * site for site in sites]).to_mps(max_bond=64)
+    assert compressed.truncation_error < 1e-12
+    assert qj.verify(compressed.orthonormalized(), qj.Deletion(), method="probe")
+    assert not qj.verify(compressed.orthonormalized(), qj.Deletion(2), method="probe")
+
+
+def test_a_code_keeps_no_array_of_its_caller():
+    dense, site = np.eye(2), np.eye(2)[:, :, None].copy()
+    codes = [qj.DenseCode(dense), qj.MPSCode([site])]
+    dense[...] = site[...] = 0
+    assert all(np.array_equal(code.to_dense().codewords, np.eye(2)) for code in codes)
+
+
 def test_a_long_random_mps_does_not_overflow(rng):
     np.testing.assert_allclose(form_of(random_mps(rng, 400, 6)).overlaps(), np.eye(2), atol=1e-12)
 
