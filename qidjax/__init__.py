@@ -20,7 +20,7 @@ from ._codes.words import WordCode
 from ._correction.conditions import SetConditions, set_conditions
 from ._correction.gram import gram
 from ._correction.largest import max_correctable
-from ._correction.measures import FidelityBounds, fidelity, fidelity_bounds, kl_loss
+from ._correction.measures import FidelityBounds, coherent_information, fidelity, fidelity_bounds, kl_loss
 from ._correction.recovery import Recovery, recovery
 from ._correction.simulation import Simulation, simulate
 from ._correction.verdict import NotCorrectableError, Verdict, verify
@@ -72,6 +72,7 @@ __all__ = [
     "catalog",
     "certify",
     "circuits",
+    "coherent_information",
     "delete",
     "dumps",
     "enumerate_codes",

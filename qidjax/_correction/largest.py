@@ -31,6 +31,7 @@ def max_correctable(
 ) -> int:
     """The largest t, up to n, for which the code corrects t errors of one kind.
 
+    A code that corrects t errors corrects fewer, but it may correct a long burst and not a short one.
     If no verdict can be reached for some t, TooLargeError says how far it got.
 
     Args:
@@ -47,20 +48,30 @@ def max_correctable(
     form = form_of(code)
     channel_of = _KINDS[one_of(kind, "kind", tuple(_KINDS))]
     method = one_of(method, "method", METHODS)
-    for t in range(1, form.length + 1):
-        so_far = f"the code corrects {kind}:{t - 1}; for {kind}:{t},"
+
+    def corrects(t: int, so_far: str) -> bool:
         try:
             verdict = _verdict(code, channel_of(t), tol, method, seed)
         except TooLargeError as error:
-            raise TooLargeError(f"{so_far} {error}") from None
-        if verdict.undecided and verdict.method == "probe":
-            raise TooLargeError(f"{so_far} the verdict is undecided. {verdict.note}")
+            raise TooLargeError(f"{so_far}; for {kind}:{t}, {error}") from None
         if verdict.undecided:
-            warnings.warn(f"{so_far} the verdict is undecided. {verdict.note}", stacklevel=2)
-        if not verdict:
+            message = f"{so_far}; for {kind}:{t}, the verdict is undecided. {verdict.note}"
+            if verdict.method == "probe":
+                raise TooLargeError(message)
+            warnings.warn(message, stacklevel=3)
+        return verdict.correctable
+
+    if form.dimension == 1:
+        return form.length if corrects(1, "the code has one logical state") else 0
+    if kind.startswith("burst"):
+        # Two bursts of half the length would cover the code, and the two remainders would each hold a copy of it.
+        for t in range((form.length - 1) // 2, 0, -1):
+            if corrects(t, f"the code corrects no burst longer than {t}"):
+                return t
+        return 0
+    for t in range(1, form.length + 1):
+        if not corrects(t, f"the code corrects {kind}:{t - 1}"):
             return t - 1
-        if form.dimension == 1:
-            break
     return form.length
 
 

@@ -117,6 +117,7 @@ def test_interleaved_copies_correct_a_burst_but_not_one_deletion():
     code = qj.DenseCode(np.einsum("iabcd,jefgh->ijaebfcgdh", copy, copy).reshape(4, *[2] * 8))
     assert qj.verify(code, qj.BurstDeletion(2)) and qj.verify(code.to_words(), qj.BurstInsertion(2))
     assert not qj.verify(code, qj.Deletion())
+    assert qj.max_correctable(code, "burst-deletion") == qj.max_correctable(code, "burst-insertion") == 2
 
 
 @pytest.mark.parametrize(
