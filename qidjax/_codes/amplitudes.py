@@ -1,23 +1,51 @@
-"""Amplitudes, kept exact where they are roots of fractions."""
+"""Amplitudes, kept exact where they are roots of fractions or sums of such roots.
+
+A root x is held as its signed square x |x|, so that a product of roots is a product of fractions.
+"""
 
 import cmath
-import math
 import numbers
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, Self
+from functools import cache
+from itertools import combinations
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 
 from .._errors import InputError, shorten
+from .radicals import merged_roots, parse_roots, sum_as_double
+from .radicals import rational_sqrt as rational_sqrt
 
-_SIGNATURE_PRIMES = (1009, 1013, 1019, 1021, 1031, 1033, 1039, 1049, 1051, 1061, 1063, 1069, 1087, 1091)
+# The file readers take back a fraction of this many bits, and a sum of this many roots.
+_MOST_BITS = 5000
+MOST_ROOTS = 16
+# The sum of more unlike fractions than this would take long and be of no use.
+_MOST_DENOMINATORS = 1000
 
 
-class Root(float):
-    """A float that remembers that it is exactly +-sqrt(|signed_square|)."""
+class Exact(float):
+    """A float that remembers its exact value."""
+
+    @property
+    def roots(self) -> tuple[Fraction, ...]:
+        """The signed squares of the roots that it is the sum of. Equal numbers have equal roots, and zero has none."""
+        raise NotImplementedError
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the file readers take its `text` back."""
+        sizes = (max(abs(square.numerator), square.denominator).bit_length() for square in self.roots)
+        return len(self.roots) <= MOST_ROOTS and all(size < _MOST_BITS for size in sizes)
+
+    def text(self) -> str:
+        return " + ".join(map(_root_text, self.roots)).replace("+ -", "- ") or "0"
+
+
+class Root(Exact):
+    """+-sqrt(|signed_square|)."""
 
     signed_square: Fraction
 
@@ -33,14 +61,41 @@ class Root(float):
         return Root, (self.signed_square,)
 
     @property
-    def is_short(self) -> bool:
-        """Whether the fraction is within what the file readers take back."""
-        return max(abs(self.signed_square.numerator), self.signed_square.denominator).bit_length() < 5000
+    def roots(self) -> tuple[Fraction, ...]:
+        return (self.signed_square,) if self.signed_square else ()
 
-    def text(self) -> str:
-        square = abs(self.signed_square)
-        root = rational_sqrt(square)
-        return ("-" if self.signed_square < 0 else "") + (f"sqrt({square})" if root is None else str(root))
+
+class RootSum(Exact):
+    """A sum of roots that is not itself a root. `sum_of_roots` makes it."""
+
+    _roots: tuple[Fraction, ...]
+
+    def __new__(cls, roots: tuple[Fraction, ...]) -> Self:
+        total = super().__new__(cls, sum_as_double(roots))
+        total._roots = roots
+        return total
+
+    def __reduce__(self) -> tuple[type, tuple[tuple[Fraction, ...]]]:
+        return RootSum, (self._roots,)
+
+    @property
+    def roots(self) -> tuple[Fraction, ...]:
+        return self._roots
+
+
+def _root_text(signed_square: Fraction) -> str:
+    sign = "-" if signed_square < 0 else ""
+    root = rational_sqrt(abs(signed_square))
+    return f"{sign}sqrt({abs(signed_square)})" if root is None else f"{sign}{root}"
+
+
+def sum_of_roots(signed_squares: Iterable[Fraction]) -> Exact:
+    roots = merged_roots(list(signed_squares))
+    return RootSum(roots) if len(roots) > 1 else Root(roots[0] if roots else 0)
+
+
+def are_exact(amplitudes: Sequence[complex]) -> TypeGuard[Sequence[Exact]]:
+    return all(isinstance(amplitude, Exact) for amplitude in amplitudes)
 
 
 class Rounded:
@@ -61,8 +116,8 @@ def rounded(value: complex) -> complex:
 
 def product_of(first: complex, second: complex) -> complex:
     """The product of two amplitudes, exact if both are."""
-    if isinstance(first, Root) and isinstance(second, Root):
-        return Root(first.signed_square * second.signed_square)
+    if isinstance(first, Exact) and isinstance(second, Exact):
+        return sum_of_roots(one * other for one in first.roots for other in second.roots)
     return rounded(first * second)
 
 
@@ -70,103 +125,82 @@ def are_equal(amplitudes: Sequence[complex], up_to_sign: bool = False) -> bool:
     """Whether they are the same number as written, and not only as doubles."""
     if len(amplitudes) > 1 and any(isinstance(amplitude, Rounded) for amplitude in amplitudes):
         return False
-    size = abs if up_to_sign else lambda value: value
-    if len(set(map(size, amplitudes))) > 1:
+    if len(set(map(abs, amplitudes) if up_to_sign else amplitudes)) > 1:
         return False
-    squares = {size(amplitude.signed_square) for amplitude in amplitudes if isinstance(amplitude, Root)}
-    double = next((Fraction(x.real) for x in amplitudes if squares and not isinstance(x, Root)), None)
-    return len(squares | ({size(double * abs(double))} if double is not None else set())) <= 1
-
-
-def rational_sqrt(square: Fraction) -> Fraction | None:
-    top, bottom = math.isqrt(square.numerator), math.isqrt(square.denominator)
-    return Fraction(top, bottom) if (top**2, bottom**2) == (square.numerator, square.denominator) else None
-
-
-def independent_roots(signed_squares: Sequence[Fraction]) -> list[dict[int, int]]:
-    """The roots in classes of rational ratio, each as `{index: whole multiple of one root}`.
-
-    Roots of different classes are linearly independent, so a rational combination vanishes only class by class.
-    """
-    buckets: dict[tuple[int, ...], list[tuple[int, dict[int, Fraction]]]] = defaultdict(list)
-    for index, square in enumerate(signed_squares):
-        whole = abs(square.numerator) * square.denominator
-        if not whole:
-            continue
-        bucket = buckets[_square_signature(whole)]
-        for first, members in bucket:  # noqa: B007
-            if (root := math.isqrt(whole * first)) ** 2 == whole * first:
-                break
-        else:
-            root, members = whole, {}
-            bucket.append((whole, members))
-        members[index] = Fraction(root if square > 0 else -root, square.denominator)
-    return [_as_whole_numbers(members) for bucket in buckets.values() for _, members in bucket]
-
-
-def _square_signature(whole: int) -> tuple[int, ...]:
-    """Quadratic characters: equal for numbers whose ratio is a square, and seldom for others."""
-    signature = []
-    for prime in _SIGNATURE_PRIMES:
-        power = 0
-        while whole % prime ** (power + 1) == 0:
-            power += 1
-        signature.append(2 * pow(whole // prime**power % prime, prime // 2, prime) + power % 2)
-    return tuple(signature)
-
-
-def _as_whole_numbers(members: dict[int, Fraction]) -> dict[int, int]:
-    common = math.lcm(*{value.denominator for value in members.values()})
-    return {index: value.numerator * (common // value.denominator) for index, value in members.items()}
+    values = {amplitude.roots for amplitude in amplitudes if isinstance(amplitude, Exact)}
+    if not values:
+        return True
+    # The plain doubles are all of one size, so one stands for them all.
+    if doubles := [amplitude for amplitude in amplitudes if not isinstance(amplitude, Exact)]:
+        double = Fraction(doubles[0].real)
+        values.add((double * abs(double),) if double else ())
+    if up_to_sign:
+        values = {max(roots, tuple(-square for square in roots)) for roots in values}
+    return len(values) == 1
 
 
 def as_amplitude(value: Any, where: str) -> complex:
-    """A finite number; whole numbers and fractions become `Root`s."""
-    if isinstance(value, Root | Rounded):
+    """A finite number. Whole numbers, fractions and texts such as "sqrt(3/10)" become `Exact`."""
+    if isinstance(value, Exact | Rounded):
         return value  # type: ignore[return-value]
+    if isinstance(value, str) and (roots := parse_roots(value)) is not None:
+        return sum_of_roots(roots)
     if getattr(value, "ndim", None) == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
-        raise InputError(f"{where}: an amplitude must be a number, got {shorten(value)}")
+        raise InputError(
+            f'{where}: an amplitude must be a number, or a text of whole numbers and roots such as "-sqrt(3/10)" '
+            f'or "1/2 + sqrt(5)/4"; got {shorten(value)}'
+        )
     if isinstance(value, numbers.Rational):
-        exact = Fraction(int(value.numerator), int(value.denominator))
-        return Root(exact * abs(exact))
+        fraction = Fraction(int(value.numerator), int(value.denominator))
+        return Root(fraction * abs(fraction))
     number = complex(value)
     if not cmath.isfinite(number):
         raise InputError(f"{where}: the amplitude is {value}; NaN and infinity are not allowed")
-    # A long double, say, has more digits than fit.
-    return rounded(number) if number != value else number if number.imag else number.real
+    if number != value:
+        # A long double, say, has more digits than fit.
+        return rounded(number)
+    return number if number.imag else number.real
 
 
 def is_zero(amplitude: complex) -> bool:
-    return not (amplitude.signed_square if isinstance(amplitude, Root) else amplitude)
+    """An exact number can be too small for a double without being zero."""
+    return not (amplitude.roots if isinstance(amplitude, Exact) else amplitude)
 
 
 def normalise(amplitudes: Sequence[complex], where: str) -> list[complex]:
-    """Scale to norm one. The result is exact if the amplitudes are, or if they are real and of one size."""
+    """Scale to norm one.
+
+    The result is exact if the amplitudes are and their squared norm is a fraction, or if they are real and of one size.
+    """
     if all(map(is_zero, amplitudes)):
         raise InputError(f"{where} is empty: it has no term with a non-zero amplitude")
-    scaled = _scaled_to_one(amplitudes, where)
-    # Scaling can round different numbers to one.
-    if not isinstance(scaled[0], Root) and are_equal(scaled, up_to_sign=True) and not are_equal(amplitudes):
-        scaled = list(map(rounded, scaled))
-    if not isinstance(scaled[0], Root) and len(set(map(abs, scaled))) == 1 and not are_equal(amplitudes, True):
-        # A file keeps no mark of rounding, so what is not known to be equal must not look it.
-        scaled = [rounded(value * (1 - 2**-52 * (not k))) for k, value in enumerate(scaled)]
+    scaled = _scaled_exactly(amplitudes) or _scaled_by_doubles(amplitudes, where)
     if not all(after or is_zero(before) for before, after in zip(amplitudes, scaled, strict=True)):
         raise InputError(f"{where}: beside the others, an amplitude is too small for double precision")
     return scaled
 
 
-def _scaled_to_one(amplitudes: Sequence[complex], where: str) -> list[complex]:
-    squares = [amplitude.signed_square for amplitude in amplitudes if isinstance(amplitude, Root)]
-    # The sum of very many unlike fractions would take long and be of no use.
-    if len(squares) == len(amplitudes) and len({square.denominator for square in squares}) <= 1000:
-        total = sum(map(abs, squares))
-        roots = {square: Root(square / total) for square in set(squares)}
-        return [roots[square] for square in squares]
+def _scaled_exactly(amplitudes: Sequence[complex]) -> list[complex] | None:
+    if not are_exact(amplitudes):
+        return None
+    counts = Counter(amplitude.roots for amplitude in amplitudes)
+    if len({square.denominator for roots in counts for square in roots}) > _MOST_DENOMINATORS:
+        return None
+    # (sum_k x_k)^2 = sum_k x_k^2 + sum_(j < k) 2 x_j x_k. The first part is a fraction, and the second must cancel.
+    total = sum(count * abs(square) for roots, count in counts.items() for square in roots)
+    mixed = [4 * count**2 * x * y for roots, count in counts.items() for x, y in combinations(roots, 2)]
+    if merged_roots(mixed):
+        return None
+    scaled = cache(lambda roots: sum_of_roots(square / total for square in roots))
+    return [scaled(amplitude.roots) for amplitude in amplitudes]
+
+
+def _scaled_by_doubles(amplitudes: Sequence[complex], where: str) -> list[complex]:
     values = np.array([complex(amplitude) for amplitude in amplitudes])
-    values = values if values.imag.any() else values.real
+    if not values.imag.any():
+        values = values.real
     largest = max(abs(values.real).max(), abs(values.imag).max())
     if not 0 < largest < np.inf:
         raise InputError(f"{where}: an amplitude is outside the range of double precision")
@@ -174,10 +208,22 @@ def _scaled_to_one(amplitudes: Sequence[complex], where: str) -> list[complex]:
         signed = {sign: Root(Fraction(sign, len(values))) for sign in (1, -1)}
         return [signed[1 if value > 0 else -1] for value in values]
     # Leaving a unit vector alone lets a stored code read back bit for bit.
-    if largest <= 1 and abs(np.linalg.norm(values) - 1) < 4 * np.finfo(float).eps:
-        return list(values.tolist())
-    values = values.real / largest + (1j * (values.imag / largest) if np.iscomplexobj(values) else 0)
-    return list((values / np.linalg.norm(values)).tolist())
+    is_unit = largest <= 1 and abs(np.linalg.norm(values) - 1) < 4 * np.finfo(float).eps
+    if not is_unit:
+        # NumPy's complex division overflows for a tiny divisor, so the real and imaginary parts are divided apart.
+        values = (np.ascontiguousarray(values).view(float) / largest).view(values.dtype)
+        values = values / np.linalg.norm(values)
+    return _kept_apart(values.tolist(), amplitudes)
+
+
+def _kept_apart(scaled: list[complex], amplitudes: Sequence[complex]) -> list[complex]:
+    """Scaling can round different numbers to one double, which an exact verdict would then take for equal."""
+    if len(set(map(abs, scaled))) > 1 or are_equal(amplitudes):
+        return scaled
+    if not are_equal(amplitudes, up_to_sign=True):
+        # A file keeps no mark of rounding, so what is not known to be equal must not look it.
+        scaled[0] *= 1 - 2**-52
+    return list(map(rounded, scaled))
 
 
 def nearest_root(value: complex) -> complex:

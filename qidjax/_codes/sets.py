@@ -15,6 +15,9 @@ from .._runtime.memory import require_memory
 
 # A Gram tensor of up to this many entries is faster to fill than to avoid.
 _SMALL_GRAM = 2**16
+# Sorting an image, and listing a pair of equal images, cost roughly as much as filling this many entries.
+_ENTRIES_PER_IMAGE = 16
+_ENTRIES_PER_MEETING = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +82,14 @@ class WordSets:
     ) -> SparseGram | None:
         """None where the full tensor costs less."""
         entries = (operators.count * len(self.sizes)) ** 2
-        if not max(_SMALL_GRAM, 16 * self.image_count(operators.edits)) < entries < 2**63:
+        # An entry's index must fit 64 bits.
+        if not max(_SMALL_GRAM, _ENTRIES_PER_IMAGE * self.image_count(operators.edits)) < entries < 2**63:
             return None
         images, source, operator = self.images(operators.edits)
         meetings = Meetings.of(images, self.levels)
-        if 4 * meetings.pair_count > entries:
+        if _ENTRIES_PER_MEETING * meetings.pair_count > entries:
             return None
+        # Some fifteen indices and values for each pair, and the diagonal of each pair of operators.
         size = 120 * meetings.pair_count + 32 * min(meetings.pair_count, operators.count**2) * len(self.sizes)
         require_memory(size, "pairing the equal images of these words")
         values = None if amplitudes is None else amplitudes[source]
@@ -96,6 +101,7 @@ class WordSets:
 
     def failures(self, counts: Int[np.ndarray, "A A K K"]) -> Bool[np.ndarray, "A A K K"]:
         """Where the distance condition (i != j) or the ratio condition (i = j) fails."""
-        failures, states = np.asarray(counts != 0), np.arange(len(self.sizes))
+        failures = np.asarray(counts != 0)
+        states = np.arange(len(self.sizes))
         failures[..., states, states] = self.uneven(counts[..., states, states])
         return failures

@@ -1,6 +1,7 @@
 """Words as text: digits, or numbers separated by commas above ten levels."""
 
 import numbers
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,6 +11,8 @@ import numpy as np
 from .._errors import InputError, plural, shorten, whole_number
 
 MAX_LEVELS = 2**16
+# With leading zeros, a piece between commas is more likely a whole word than one symbol.
+_SYMBOL = re.compile(r"0|[1-9][0-9]{0,4}")
 
 
 def spell(symbols: Any, levels: int) -> str:
@@ -26,15 +29,7 @@ def read_words(words: Sequence[Any], levels: int | None, where: Callable[[int], 
         raise InputError(f"levels must be at most {MAX_LEVELS}, got {shorten(levels)}")
     symbols = _read_digits(words) if levels is None or levels <= 10 else None
     if symbols is None:
-        rows = [_read_word(word, levels, where(index)) for index, word in enumerate(words)]
-        usual = Counter(map(len, rows)).most_common(1)[0][0]
-        for index, row in enumerate(rows):
-            if len(row) != usual:
-                raise InputError(
-                    f"{where(index)}: {shorten(words[index])} is a word of {plural(len(row), 'symbol')} "
-                    f"among words of {usual}"
-                )
-        symbols = np.array(rows)
+        symbols = _read_one_by_one(words, levels, where)
     largest = int(symbols.max())
     levels = max(largest + 1, 2) if levels is None else int(levels)
     if largest >= levels:
@@ -57,23 +52,39 @@ def _read_digits(words: Sequence[Any]) -> np.ndarray | None:
     return symbols.reshape(len(words), -1) if symbols.max() < 10 else None
 
 
+def _read_one_by_one(words: Sequence[Any], levels: int | None, where: Callable[[int], str]) -> np.ndarray:
+    rows = [_read_word(word, levels, where(index)) for index, word in enumerate(words)]
+    usual_length = Counter(map(len, rows)).most_common(1)[0][0]
+    for index, row in enumerate(rows):
+        if len(row) != usual_length:
+            raise InputError(
+                f"{where(index)}: {shorten(words[index])} is a word of {plural(len(row), 'symbol')} "
+                f"among words of {usual_length}"
+            )
+    return np.array(rows)
+
+
 def _read_word(word: Any, levels: int | None, where: str) -> list[int]:
     if isinstance(word, numbers.Number):
         raise InputError(
             f"{where}: the word {shorten(word)} is stored as a number, which drops leading zeros; quote it"
         )
     if isinstance(word, str):
-        separated = "," in word or (levels is not None and levels > 10)
-        pieces = [piece.strip() for piece in word.split(",")] if separated else list(word.strip())
-        if pieces and all(piece.isascii() and piece.isdigit() and len(piece) < 6 for piece in pieces):
-            symbols = list(map(int, pieces))
-            unpadded = all(piece == str(symbol) for piece, symbol in zip(pieces, symbols, strict=True))
-            if unpadded and max(symbols) < MAX_LEVELS:
-                return symbols
-        advice = "numbers separated by commas" if separated else "digits"
-        raise InputError(f"{where}: {shorten(word)} is not a word; write its symbols as {advice}")
+        return _read_text(word, levels, where)
     if isinstance(word, Sequence | np.ndarray) and len(word):
         whole = all(isinstance(symbol, numbers.Integral) and not isinstance(symbol, bool) for symbol in word)
         if whole and 0 <= min(word) <= max(word) < MAX_LEVELS:
             return list(map(int, word))
     raise InputError(f"{where}: {shorten(word)} is not a word; give a string of digits or a list of symbols from 0 up")
+
+
+def _read_text(word: str, levels: int | None, where: str) -> list[int]:
+    if "," in word or (levels is not None and levels > 10):
+        pieces = [piece.strip() for piece in word.split(",")]
+        advice = "numbers separated by commas"
+    else:
+        pieces = list(word.strip())
+        advice = "digits"
+    if not pieces or not all(_SYMBOL.fullmatch(piece) and int(piece) < MAX_LEVELS for piece in pieces):
+        raise InputError(f"{where}: {shorten(word)} is not a word; write its symbols as {advice}")
+    return list(map(int, pieces))

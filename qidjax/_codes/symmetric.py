@@ -3,6 +3,7 @@
 import numbers
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
@@ -17,58 +18,58 @@ from .._kernels.words import row_keys
 from .._runtime.inputs import as_numbers
 from .._runtime.memory import require_memory
 from .._runtime.placement import is_on_device
-from .amplitudes import Root, are_equal, as_amplitude, is_zero, normalise, rounded
+from .amplitudes import Exact, Root, are_equal, are_exact, as_amplitude, is_zero, normalise, product_of, rounded
 from .code import Code
 from .representation import Representation, Terms
 from .words import Words, list_of_codewords
 
 Counts = tuple[int, ...]
+# How far, in norm, the words of one Dicke state may be from having equal amplitudes.
 _ASYMMETRY = 1e-12
+# A larger number of words is near the end of a double's range.
+_COUNTLESS = 2**1000
 
 
 class Symmetric(Representation):
-    kind, is_symmetric = "symmetric", True
-    _leaves, _static = ("amplitudes",), ("counts",)
-    # The amplitudes as roots of fractions, if all of them are.
-    roots: list[dict[Counts, Root]] | None = None
+    """A Dicke state is the normalised sum of all the words that have given counts of each symbol."""
+
+    kind = "symmetric"
+    is_symmetric = True
+    _leaves = ("amplitudes",)
+    _static = ("counts",)
+    # The exact values of the amplitudes, if all of them have one.
+    roots: list[dict[Counts, Exact]] | None = None
 
     def __init__(self, counts: tuple[Counts, ...], amplitudes: Inexact[Array, "K support"]) -> None:
-        self.counts, self.amplitudes = counts, amplitudes
+        self.counts = counts
+        self.amplitudes = amplitudes
 
     @classmethod
     def from_rows(cls, rows: list[dict[Counts, Any]]) -> Self:
-        counts = tuple(sorted({counts for row in rows for counts in row}, reverse=True))
-        table = [[row.get(own, 0.0) for own in counts] for row in rows]
-        if is_traced([list(row.values()) for row in rows]):
+        """Concrete rows must be normalised. Traced ones are normalised here."""
+        support = tuple(sorted({counts for row in rows for counts in row}, reverse=True))
+        table = [[row.get(counts, 0.0) for counts in support] for row in rows]
+        given = [value for row in rows for value in row.values()]
+        if is_traced(given):
             entries = common(*(as_numbers(entry, "an amplitude") for row in table for entry in row))
             amplitudes = namespace(*entries).stack(entries).reshape(len(rows), -1)
-            return cls(counts, multiply(amplitudes, abs_squared(amplitudes).sum(axis=1, keepdims=True) ** -0.5))
+            return cls(support, multiply(amplitudes, abs_squared(amplitudes).sum(axis=1, keepdims=True) ** -0.5))
         values = np.array(table, complex)
-        form = cls(counts, values if values.imag.any() else values.real.copy())
-        if all(isinstance(value, Root) for row in rows for value in row.values()):
+        form = cls(support, values if values.imag.any() else values.real.copy())
+        if are_exact(given):
             form.roots = rows
         return form
 
     @classmethod
     def converted(cls, other: Representation) -> Self:
         symbols, owners, amplitudes = (other if other.words else Words.converted(other)).terms()
-        counts = np.stack([(symbols == symbol).sum(axis=1) for symbol in range(other.levels)], axis=1)
+        counts_of_word = np.stack([(symbols == symbol).sum(axis=1) for symbol in range(other.levels)], axis=1)
         classes = defaultdict(list)
-        for owner, key, term in zip(owners.tolist(), map(tuple, counts.tolist()), amplitudes, strict=True):
-            classes[owner, key].append(term)
+        for owner, counts, amplitude in zip(owners.tolist(), counts_of_word.tolist(), amplitudes, strict=True):
+            classes[owner, tuple(counts)].append(amplitude)
         rows: list[dict[Counts, complex]] = [{} for _ in range(other.dimension)]
-        for (owner, key), terms in classes.items():
-            size, values = dicke.multinomial(key), np.array(terms)
-            mean = values.sum() / size if size < 2**1000 else 0
-            if np.sum(abs(values - mean) ** 2) + abs(mean) ** 2 * min(size - len(terms), 2**1000) > _ASYMMETRY**2:
-                raise InputError(
-                    f"codeword {owner} is not symmetric: its words with symbol counts {key} differ in amplitude"
-                )
-            is_whole = len(terms) == size and are_equal(terms)
-            if is_whole and isinstance(terms[0], Root):
-                rows[owner][key] = Root(terms[0].signed_square * size)
-            else:
-                rows[owner][key] = terms[0] if is_whole and size == 1 else rounded(complex(mean * size**0.5))
+        for (owner, counts), terms in classes.items():
+            rows[owner][counts] = _dicke_amplitude(terms, counts, owner)
         return cls.from_rows(_read_codewords(rows, other.length, other.levels))
 
     @property
@@ -93,13 +94,16 @@ class Symmetric(Representation):
         return self.roots is not None
 
     def rows(self) -> list[dict[Counts, complex]]:
+        """Each codeword's amplitudes that are not zero."""
         rows: Sequence[Mapping[Counts, complex]] = self.roots or [
             dict(zip(self.counts, row, strict=True)) for row in np.asarray(self.amplitudes).tolist()
         ]
         return [{counts: value for counts, value in row.items() if not is_zero(value)} for row in rows]
 
     def listed(self) -> list[dict[Any, complex]]:
-        return [{counts[1] if self.levels == 2 else counts: x for counts, x in row.items()} for row in self.rows()]
+        if self.levels > 2:
+            return self.rows()
+        return [{weight: value for (_, weight), value in row.items()} for row in self.rows()]
 
     def terms(self) -> Terms:
         size = sum(map(dicke.multinomial, self.counts)) * self.dimension * (8 * self.length + 400)
@@ -112,13 +116,12 @@ class Symmetric(Representation):
                 size = dicke.multinomial(counts)
                 words += dicke.words_with_counts(counts)
                 owners += [owner] * size
-                amplitudes += [
-                    Root(value.signed_square / size) if isinstance(value, Root) else rounded(value / size**0.5)
-                ] * size
+                amplitudes += [_word_amplitude(value, size)] * size
         return Terms(np.array(words), np.array(owners), amplitudes)
 
     def expanded(self) -> Array:
         factors = np.array([dicke.multinomial(counts) ** -0.5 for counts in self.counts])
+        # The added column of zeros is for the words of no listed state.
         padded = namespace(self.amplitudes).pad(multiply(self.amplitudes, factors), ((0, 0), (0, 1)))
         return padded[:, dicke.word_classes(self.counts)]
 
@@ -180,8 +183,8 @@ class Symmetric(Representation):
 class SymmetricCode(Code, form=Symmetric):
     """Each codeword is `{Dicke state: amplitude}` and is normalised here. Differentiable.
 
-    A Dicke state is a tuple of symbol counts or, for qubits, a weight. Where all amplitudes are whole numbers,
-    fractions or (from a file or the catalog) roots of fractions, verdicts on deletions are exact.
+    A Dicke state is a tuple of symbol counts or, for qubits, a weight. Verdicts on deletions are exact where all
+    amplitudes are whole numbers, fractions, or texts such as "-sqrt(3/10)" or "1/2 + sqrt(5)/4".
 
     Args:
         codewords: K mappings.
@@ -196,7 +199,8 @@ class SymmetricCode(Code, form=Symmetric):
     _form: Symmetric
 
     def __init__(self, codewords: Iterable[Mapping[Any, Any]], length: int, levels: int = 2) -> None:
-        length, levels = whole_number(length, "length", 1), whole_number(levels, "levels", 2)
+        length = whole_number(length, "length", 1)
+        levels = whole_number(levels, "levels", 2)
         self._hold(Symmetric.from_rows(_read_codewords(codewords, length, levels)))
 
     @staticmethod
@@ -219,6 +223,29 @@ class SymmetricCode(Code, form=Symmetric):
     def codewords(self) -> list[dict[Any, complex]]:
         """Each codeword as a mapping from Dicke states, which for qubits are weights, to amplitudes."""
         return self._form.listed()
+
+
+def _word_amplitude(dicke_amplitude: complex, words: int) -> complex:
+    if isinstance(dicke_amplitude, Exact):
+        return product_of(dicke_amplitude, Root(Fraction(1, words)))
+    return rounded(dicke_amplitude / words**0.5)
+
+
+def _dicke_amplitude(terms: list[complex], counts: Counts, owner: int) -> complex:
+    """The amplitude of the Dicke state whose words have these amplitudes. The words that are not among them have 0."""
+    size = dicke.multinomial(counts)
+    values = np.array(terms)
+    mean = values.sum() / size if size < _COUNTLESS else 0
+    absent = min(size - len(terms), _COUNTLESS)
+    if np.sum(abs(values - mean) ** 2) + absent * abs(mean) ** 2 > _ASYMMETRY**2:
+        raise InputError(
+            f"codeword {owner} is not symmetric: its words with symbol counts {counts} differ in amplitude"
+        )
+    if size == 1:
+        return terms[0]
+    if not absent and isinstance(terms[0], Exact) and are_equal(terms):
+        return product_of(terms[0], Root(size))
+    return rounded(complex(mean * size**0.5))
 
 
 def _read_codewords(codewords: Any, length: int, levels: int) -> list[dict[Counts, Any]]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,11 +17,16 @@ from .._kernels.batched_words import PADDING
 from .._kernels.words import gram_of_word_images, row_keys
 from .._pytree import Constant
 from .._runtime.memory import require_memory
-from .amplitudes import Root, Rounded, are_equal, as_amplitude, is_zero, normalise, rounded
+from .amplitudes import Root, Rounded, are_equal, are_exact, as_amplitude, is_zero, normalise, rounded
 from .code import Code
 from .representation import Representation, Terms
 from .sets import WordSets
 from .spelling import MAX_LEVELS, read_words, spell, symbol_type
+
+# Codes of up to this many words share their tables of terms.
+_FEW_WORDS = 256
+# The most entries in the table of amplitudes that `on_own_terms` gives.
+_LARGEST_TABLE = 2**20
 
 
 class Words(Constant, Representation):
@@ -30,16 +36,21 @@ class Words(Constant, Representation):
 
     def __init__(self, symbols: np.ndarray, terms: Sequence[list[complex] | int], levels: int) -> None:
         """`terms` holds each codeword's amplitudes, or just how many words it has if they are all equal."""
-        # A stream of candidates repeats a few set sizes, and working these out took most of the time to read each.
-        sizes = tuple(own for own in terms if isinstance(own, int))
-        table = _shared_table(sizes) if len(sizes) == len(terms) and len(symbols) <= 256 else _term_table(terms)
-        self.support = WordSets(symbols[table.kept], table.owners, table.sizes, levels)
-        self.written, self.amplitudes, self.is_uniform = table.terms, table.amplitudes, table.is_uniform
+        # A stream of candidates repeats a few set sizes, and a table costs more than the rest of a small code.
+        sizes = tuple(codeword for codeword in terms if isinstance(codeword, int))
+        is_shared = len(sizes) == len(terms) and len(symbols) <= _FEW_WORDS
+        table = _shared_table(sizes) if is_shared else _term_table(terms)
+        self.support = WordSets(symbols=symbols[table.kept], owners=table.owners, sizes=table.sizes, levels=levels)
+        # The amplitudes as Python numbers, which may know their exact values; and as an array of doubles.
+        self.written = table.terms
+        self.amplitudes = table.amplitudes
+        # Whether the words of each codeword have one amplitude.
+        self.is_uniform = table.is_uniform
 
     @classmethod
     def from_terms(cls, terms: Terms, levels: int, dimension: int) -> Self:
         bounds = np.searchsorted(terms.owners, np.arange(dimension + 1))
-        rows = [[as_amplitude(x, "") for x in terms.amplitudes[bounds[i] : bounds[i + 1]]] for i in range(dimension)]
+        rows = [[as_amplitude(x, "") for x in terms.amplitudes[start:end]] for start, end in pairwise(bounds)]
         return cls(terms.symbols.astype(symbol_type(levels)), rows, levels)
 
     @classmethod
@@ -68,7 +79,7 @@ class Words(Constant, Representation):
 
     @property
     def is_exact(self) -> bool:
-        return all(isinstance(term, Root) for term in self.written)
+        return are_exact(self.written)
 
     def terms(self) -> Terms:
         return Terms(self.support.symbols, self.support.owners, self.written)
@@ -81,9 +92,8 @@ class Words(Constant, Representation):
 
     def expanded(self) -> np.ndarray:
         states = np.zeros((self.dimension, self.levels**self.length), self.amplitudes.dtype)
-        states[self.support.owners, self.support.symbols @ self.levels ** np.arange(self.length)[::-1]] = (
-            self.amplitudes
-        )
+        place_values = self.levels ** np.arange(self.length)[::-1]
+        states[self.support.owners, self.support.symbols @ place_values] = self.amplitudes
         return states
 
     def _layers(self) -> list[Layer]:
@@ -116,13 +126,14 @@ class Words(Constant, Representation):
         return super().orthonormalized() if self.support.share_a_word else self
 
     def _on_distinct_words(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct words, and each codeword's amplitudes on them."""
         _, first, column = np.unique(row_keys(self.support.symbols), return_index=True, return_inverse=True)
         table = np.zeros((self.dimension, len(first)), self.amplitudes.dtype)
         table[self.support.owners, column] = self.amplitudes
         return self.support.symbols[first], table
 
     def on_own_terms(self) -> tuple[Self, np.ndarray] | None:
-        if self.dimension * len(self.written) > 2**20:
+        if self.dimension * len(self.written) > _LARGEST_TABLE:
             return None
         symbols, table = self._on_distinct_words()
         return type(self)(symbols, [1] * len(symbols), self.levels), table
@@ -139,7 +150,8 @@ class WordCode(Constant, Code, form=Words):
     """Each codeword is a list of words, or `{word: amplitude}`, and is normalised here.
 
     A word is a string of digits, symbols separated by commas above ten levels, or a tuple. Where the amplitudes
-    within each codeword are equal, the code is the paper's sets A_i and verdicts are exact.
+    within each codeword are equal, the code is the paper's sets A_i and verdicts are exact. An amplitude may be a text
+    such as "-sqrt(3/10)" or "1/2 + sqrt(5)/4", which also keeps a yes exact.
 
     Args:
         codewords: K lists or mappings.
@@ -161,15 +173,15 @@ class WordCode(Constant, Code, form=Words):
                 raise InputError(
                     f"codeword {index} must be a list of words or {{word: amplitude}}, got {shorten(codeword)}"
                 )
-            own = sorted(codeword, key=str) if isinstance(codeword, set | frozenset) else list(codeword)
-            if not own:
+            listed = sorted(codeword, key=str) if isinstance(codeword, set | frozenset) else list(codeword)
+            if not listed:
                 raise InputError(f"codeword {index} is empty")
-            words += own
-            owners += [index] * len(own)
+            words += listed
+            owners += [index] * len(listed)
             if isinstance(codeword, Mapping):
                 terms.append([as_amplitude(value, f"codeword {index}") for value in codeword.values()])
             else:
-                terms.append(len(own))
+                terms.append(len(listed))
         symbols, levels = read_words(words, levels, lambda word: f"codeword {owners[word]}")
         _refuse_repeats(symbols, owners, levels)
         self._hold(Words(symbols, terms, levels))
@@ -209,12 +221,14 @@ class WordCode(Constant, Code, form=Words):
 def padded_sets(words: Integer[np.ndarray, "K M n"], levels: int) -> Words:
     """One candidate of a word stack, in which a word of -1 is no word."""
     is_word = (words != PADDING).any(axis=2)
-    symbols, sizes = words[is_word], is_word.sum(axis=1)
+    symbols = words[is_word]
+    sizes = is_word.sum(axis=1)
     if sizes.all() and 0 <= symbols.min() <= symbols.max() < levels <= MAX_LEVELS:
         symbols = symbols.astype(symbol_type(levels))
         _refuse_repeats(symbols, np.nonzero(is_word)[0].tolist(), levels)
         return Words(symbols, sizes.tolist(), levels)
-    return WordCode([own[kept].tolist() for own, kept in zip(words, is_word, strict=True)], levels)._form
+    # Something is wrong with it, and the public class knows how to say what.
+    return WordCode([padded[kept].tolist() for padded, kept in zip(words, is_word, strict=True)], levels)._form
 
 
 class _TermTable(NamedTuple):
@@ -231,22 +245,30 @@ class _TermTable(NamedTuple):
 def _term_table(codewords: Sequence[list[complex] | int]) -> _TermTable:
     kept: list[bool] = []
     terms: list[complex] = []
-    sizes, is_uniform = [], True
-    for index, own in enumerate(codewords):
-        if isinstance(own, int):
-            kept += [True] * own
-            normalised: list[complex] = [_equal_share(own)] * own
+    sizes = []
+    is_uniform = True
+    for index, codeword in enumerate(codewords):
+        if isinstance(codeword, int):
+            kept += [True] * codeword
+            normalised: list[complex] = [_equal_share(codeword)] * codeword
         else:
-            kept += [not is_zero(term) for term in own]
-            normalised = normalise([term for term in own if not is_zero(term)], f"codeword {index}")
+            kept += [not is_zero(term) for term in codeword]
+            normalised = normalise([term for term in codeword if not is_zero(term)], f"codeword {index}")
             # What was rounded to zero may not have been zero.
-            if any(isinstance(term, Rounded) and not term for term in own):
-                normalised, is_uniform = list(map(rounded, normalised)), False
+            if any(isinstance(term, Rounded) and not term for term in codeword):
+                normalised = list(map(rounded, normalised))
+                is_uniform = False
             is_uniform = is_uniform and are_equal(normalised)
         terms += normalised
         sizes.append(len(normalised))
-    owners = np.repeat(np.arange(len(sizes)), sizes)
-    return _TermTable(np.array(kept), terms, _doubles(terms), np.array(sizes), owners, is_uniform)
+    return _TermTable(
+        kept=np.array(kept),
+        terms=terms,
+        amplitudes=_doubles(terms),
+        sizes=np.array(sizes),
+        owners=np.repeat(np.arange(len(sizes)), sizes),
+        is_uniform=is_uniform,
+    )
 
 
 def _doubles(terms: list[complex]) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Inexact, Int
 
 from .._channels.operators import Operators
-from .._codes.amplitudes import Root
+from .._codes.amplitudes import are_exact
 from .._codes.representation import DEFAULT_TOLERANCE, Representation
 from .._codes.words import Words
 from .._codes.words_exact import with_exact_failures
@@ -50,15 +50,14 @@ def _evidence(form: Words, operators: Operators) -> Evidence:
     if form.is_uniform and operators.spans_symbols:
         return _counted(form, operators)
     evidence = _summed(form, operators)
-    if not (form.is_exact and operators.inserts_symbols):
+    if not (are_exact(form.written) and operators.inserts_symbols):
         return evidence
     # Roots settle a code that looks correctable. A plain miss is left to the tolerance, which may be a loose one.
     residuals = evidence.residuals
     support = operators.support()
     if residuals.sizes[support[residuals.first] & support[residuals.second]].max(initial=0) > DEFAULT_TOLERANCE:
         return evidence
-    squares = [term.signed_square for term in form.written if isinstance(term, Root)]
-    return evidence._replace(residuals=with_exact_failures(residuals, form.support, squares, operators))
+    return evidence._replace(residuals=with_exact_failures(residuals, form.support, form.written, operators))
 
 
 def _counted(form: Words, operators: Operators) -> Evidence:
