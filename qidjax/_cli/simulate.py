@@ -63,27 +63,33 @@ def simulate(
 
         save_figure(flow.decoding(run), plot)
     if as_json:
-        options.print_json(
-            head
-            | {
-                "probabilities": run.probabilities.tolist(),
-                "empty_probability": run.empty_probability,
-                "fidelity": run.fidelity,
-                "decoded": np.stack([run.decoded.real, run.decoded.imag], axis=-1).tolist(),
-                "counts": None if run.counts is None else run.counts.tolist(),
-            }
-        )
-        return
-    occurring = np.flatnonzero(run.probabilities > 1e-15)
-    say(code_summary(code), f"{spec}: {len(occurring)} of {len(run.probabilities)} outcomes occur (counted from 1)", "")
-    print_table(
-        ["outcome k", "p(k)"] + ["shots"] * bool(shots),
-        (
-            [str(k + 1), f"{run.probabilities[k]:.12f}", *([] if run.counts is None else [str(run.counts[k])])]
-            for k in occurring
-        ),
-    )
+        options.print_json(head | _run_json(run))
+    else:
+        say(code_summary(code))
+        _print_run(spec, run)
+
+
+def _run_json(run: simulation.Simulation) -> dict[str, object]:
+    return {
+        "probabilities": run.probabilities.tolist(),
+        "empty_probability": run.empty_probability,
+        "fidelity": run.fidelity,
+        "decoded": np.stack([run.decoded.real, run.decoded.imag], axis=-1).tolist(),
+        "counts": None if run.counts is None else run.counts.tolist(),
+    }
+
+
+def _print_run(spec: str, run: simulation.Simulation) -> None:
+    occurring = np.flatnonzero(run.probabilities > simulation.LEAST_SHOWN_PROBABILITY)
+    say(f"{spec}: {len(occurring)} of {len(run.probabilities)} outcomes occur (counted from 1)", "")
+    header = ["outcome k", "p(k)"]
+    rows = [[str(k + 1), f"{run.probabilities[k]:.12f}"] for k in occurring]
+    if run.counts is not None:
+        header.append("shots")
+        for row, count in zip(rows, run.counts[occurring], strict=True):
+            row.append(str(count))
+    print_table(header, rows)
     say("", "decoded density matrix")
-    for row in run.decoded.round(6):
-        say("".join(f"{format_number(entry, 6):>22}" for entry in row))
+    for entries in run.decoded.round(6):
+        say("".join(f"{format_number(entry, 6):>22}" for entry in entries))
     say("", f"fidelity {run.fidelity:.12f}")

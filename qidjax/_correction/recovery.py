@@ -41,11 +41,15 @@ class Recovery(Pytree):
 
     _leaves = ("_basis", "coefficients", "transfer", "rank", "violation")
     _static = ("method", "levels", "length")
+    # JAX rebuilds a pytree without `__init__`. Such a decoder came out of a transformation, and keeps JAX's arrays.
     _is_rebuilt = True
 
     def __init__(self, plan: Plan, basis: Array | None, method: str, levels: int, length: int) -> None:
         self.coefficients, self.transfer, self.rank, self.violation = plan
-        self._basis, self.method, self.levels, self.length = basis, method, levels, length
+        self._basis = basis
+        self.method = method
+        self.levels = levels
+        self.length = length
         self._is_rebuilt = False
 
     @property
@@ -69,7 +73,8 @@ class Recovery(Pytree):
 
     def amplitudes(self, states: Any) -> Any:
         """<u_k^i|state>, (..., outcome, K): for each outcome, the decoded ket times the root of its probability."""
-        basis, kets = self._vectors, self._kets(states)
+        basis = self._vectors
+        kets = self._kets(states)
         if basis.ndim == 4 and (kets.ndim < 2 or len(kets) != len(basis)):
             raise InputError(f"states must start with an axis of {len(basis)}, one for each decoder")
         return place(basis, kets).fetch(decoder.outcome_amplitudes, basis, kets)
@@ -106,9 +111,9 @@ class Recovery(Pytree):
         outcomes, dimension, size = basis.shape
         if size < dimension:
             raise InputError(f"{self.length} qudits cannot hold {dimension} logical states, so no square R_r exist")
-        xp, identity = namespace(basis), self._identity(outcomes + 1)
+        xp = namespace(basis)
         rows = basis.conj().reshape(-1, size)
-        identity, covered = common(identity, matmul(adjoint(rows), rows))
+        identity, covered = common(self._identity(outcomes + 1), matmul(adjoint(rows), rows))
         corrections = xp.pad(basis.conj(), ((0, 0), (0, size - dimension), (0, 0)))
         return xp.concatenate([corrections, (identity - covered)[None]])
 
@@ -137,7 +142,8 @@ class Recovery(Pytree):
             )
 
     def _kets(self, states: Any) -> Inexact[Array, "*batch word"]:
-        kets, size = as_array(states, "states"), self.levels**self.length
+        kets = as_array(states, "states")
+        size = self.levels**self.length
         if kets.shape[-1:] == (size,):
             return kets
         if kets.shape[kets.ndim - self.length :] != (self.levels,) * self.length:
@@ -165,7 +171,8 @@ def recovery(code: Code, channel: Channel, method: str = "kl", *, tol: float = D
         >>> qj.recovery(qj.load("shibayama-6"), qj.Deletion()).rank
         9
     """
-    form, method = form_of(code), one_of(method, "method", METHODS)
+    form = form_of(code)
+    method = one_of(method, "method", METHODS)
     operators, *others = errors_on(form, channel)
     if others:
         raise InputError(
@@ -183,6 +190,7 @@ def recovery(code: Code, channel: Channel, method: str = "kl", *, tol: float = D
 
 
 def decoder_basis(codewords: Array, operators: Operators, coefficients: Array) -> Inexact[Array, "outcome K out"]:
+    """u_k^i = sum_a c[k, a] A_a|i> for the exact decoder, and sum_aj c[k, i, a, j] A_a|j> for an approximate one."""
     images = operators.images(flat_states(codewords))
     return einsum("ka,aix->kix" if coefficients.ndim == 2 else "kiaj,ajx->kix", coefficients, images)
 

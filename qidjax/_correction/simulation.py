@@ -29,6 +29,8 @@ from .verdict import DEFAULT_TOLERANCE, as_tolerance, require_concrete
 # Up to this many vectors A_a|i>, each error is followed to each outcome. Their amplitudes take 256 MiB.
 _MOST_LISTED_IMAGES = 4096
 _MOST_PRINTED_OUTCOMES = 24
+# An outcome below this is rounding.
+LEAST_SHOWN_PROBABILITY = 1e-15
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Simulation(PrintsAsText):
     _flows: tuple[tuple[Operators, np.ndarray], ...] = field(default=(), init=False, repr=False)
 
     def __str__(self) -> str:
-        likely = np.flatnonzero(self.probabilities > 1e-15)
+        likely = np.flatnonzero(self.probabilities > LEAST_SHOWN_PROBABILITY)
         lines = [f"fidelity {self.fidelity:.12f}; {len(likely)} of {len(self.probabilities)} outcomes occur"]
         lines += [f"  p({k}) = {self.probabilities[k]:.12g}" for k in likely[:_MOST_PRINTED_OUTCOMES]]
         if len(likely) > _MOST_PRINTED_OUTCOMES:

@@ -4,6 +4,7 @@ import math
 
 from .arrays import Scalar, namespace
 
+# At q = 0 and q = 1, derivatives are right up to this order.
 _ORDERS = 3
 
 
@@ -15,10 +16,11 @@ def binomial(q: Scalar, length: int, t: int) -> Scalar:
     inside = (q > 0) & (q < 1)
     safe = xp.where(inside, q, 0.5)
     value = xp.exp(math.log(math.comb(length, t)) + t * xp.log(safe) + (length - t) * xp.log1p(-safe))
-    return xp.where(inside, value, xp.where(q <= 0, _near_zero(q, length, t), _near_zero(1 - q, length, length - t)))
+    at_an_end = xp.where(q <= 0, _near_zero(q, length, t), _near_zero(1 - q, length, length - t))
+    return xp.where(inside, value, at_an_end)
 
 
 def _near_zero(q: Scalar, length: int, t: int) -> Scalar:
-    """The Taylor polynomial, which has the right value and the right first derivatives at q = 0."""
+    """The Taylor polynomial at q = 0: the sum over k >= t of (-1)^(k - t) C(n, t) C(n - t, k - t) q^k."""
     orders = range(t, _ORDERS + 1)
     return sum((-1.0) ** (k - t) * math.comb(length, t) * math.comb(length - t, k - t) * q**k for k in orders) + 0 * q

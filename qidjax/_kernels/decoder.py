@@ -63,8 +63,8 @@ def project(
     basis: Inexact[Array, "outcome K word"], states: Inexact[Array, "*batch word"], outcome: int | Int[Array, ""] | None
 ) -> Inexact[Array, "*batch word"]:
     """M_k|state>; for None, the projection on what no outcome covers."""
-    own = basis if outcome is None else namespace(basis, outcome).asarray(basis)[outcome][None]
-    covered = einsum("...ki,kix->...x", outcome_amplitudes(own, states), own)
+    vectors = basis if outcome is None else namespace(basis, outcome).asarray(basis)[outcome][None]
+    covered = einsum("...ki,kix->...x", outcome_amplitudes(vectors, states), vectors)
     return common(states, covered)[0] - covered if outcome is None else covered
 
 

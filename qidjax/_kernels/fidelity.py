@@ -193,7 +193,7 @@ def _from_parts(parts: Array) -> Array:
 
 
 def approximate_decoder(
-    matrix: Inexact[Array, "AK AK"], dimension: int, optimal: bool
+    matrix: Inexact[Array, "AK AK"], dimension: int, optimal: bool, out_size: int
 ) -> tuple[Inexact[Array, "AK AK"], Inexact[Array, "AK AK"]]:
     """R X and R X^-1, where X is the root of the Gram matrix and R the Petz or the optimal recovery.
 
@@ -203,7 +203,12 @@ def approximate_decoder(
     inverse = inverse_sqrt(matrix)
     if not optimal:
         return root, inverse
-    recovery = optimal_recovery(root, dimension)
+    # The images span at most `out_size` dimensions, and the iteration needs no others.
+    if out_size < len(matrix):
+        span = factorise("eigh", stop_gradient(matrix))[1][:, -out_size:]
+        recovery = matmul(optimal_recovery_of_many(matmul(stop_gradient(root), span), dimension), adjoint(span))
+    else:
+        recovery = optimal_recovery(root, dimension)
     return matmul(recovery, root), matmul(recovery, inverse)
 
 
