@@ -1,63 +1,108 @@
-"""Many starts as one vmapped, jitted loop, spread over the devices. It runs in slices, so that it can be stopped."""
+"""Many starts as one vmapped, jitted loop, spread over the devices. Each start has a *lane* of that loop.
+
+The optimisers are Optax's, since nothing that runs on the host could keep the lanes on their devices.
+"""
 
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from .._runtime.chunks import spread_over_devices
+from .._errors import TooLargeError
+from .._runtime.chunks import items_at_once, spread_over_devices
+from .._runtime.devices import default_devices
+from .._runtime.memory import require_memory
 from .._runtime.placement import to_host
+from .run import Run
 
 STEPS = 300
+# The loop runs in slices of about this long, between which a search can report and stop.
 _SLICE_SECONDS = 0.5
+_FASTEST_SLICE_GROWTH = 8
+# Adam's first rate, relative to a typical entry, and the share of it that is left at the end. Set by trial.
+_RELATIVE_RATE = 0.3
+_RATE_DECAY = 0.9
+_LBFGS_MEMORY = 6
+
 Loss = Callable[..., jax.Array]
+
+
+class Lanes(NamedTuple):
+    """The state of the loop. Every array has a row for each lane."""
+
+    vectors: Any
+    optimiser_states: Any
+    losses: Any
+
+
+def lanes_that_fit(lane_bytes: int, wanted: int) -> int:
+    """`wanted`, a power of two, or fewer where memory is short; and more on accelerators that have room."""
+    device = default_devices()[0]
+    require_memory(lane_bytes, "one start of this search", device=device)
+    lanes = wanted
+    while lanes > 1:
+        try:
+            require_memory(lanes * lane_bytes, "these starts", device=device)
+            break
+        except TooLargeError:
+            lanes //= 2
+    return items_at_once(lane_bytes, lanes)
 
 
 def _optimiser(method: str, rate: Any) -> Any:
     import optax
 
-    return (
-        optax.lbfgs(memory_size=6) if method == "lbfgs" else optax.adam(lambda count: rate * (1 - 0.9 * count / STEPS))
-    )
+    if method == "lbfgs":
+        return optax.lbfgs(memory_size=_LBFGS_MEMORY)
+    return optax.adam(lambda step: rate * (1 - _RATE_DECAY * step / STEPS))
 
 
 @partial(jax.jit, static_argnames=("loss", "method"))
-def advance(carry: Any, first: Any, stop: Any, rate: Any, data: Any, loss: Loss, method: str) -> Any:
-    """Steps `first` to `stop` of every start. `carry` is the vectors, the optimiser's states and the losses so far."""
+def advance(lanes: Lanes, first: Any, stop: Any, rate: Any, data: Any, loss: Loss, method: str) -> Lanes:
+    """Steps `first` up to `stop` of every lane, on `loss(vector, *data)`."""
     optimiser = _optimiser(method, rate)
 
     def value(vector: jax.Array) -> jax.Array:
         return loss(vector, *data)
 
-    def step(count: jax.Array, own: Any) -> Any:
-        vector, state, losses = own
-        found, slope = jax.value_and_grad(value)(vector)
-        update, state = optimiser.update(slope, state, vector, value=found, grad=slope, value_fn=value)
-        return vector + update, state, losses.at[count].set(found)
+    def step(number: jax.Array, lane: Lanes) -> Lanes:
+        vector, state, losses = lane
+        current, slope = jax.value_and_grad(value)(vector)
+        update, state = optimiser.update(slope, state, vector, value=current, grad=slope, value_fn=value)
+        return Lanes(vector + update, state, losses.at[number].set(current))
 
-    return jax.vmap(lambda own: jax.lax.fori_loop(first, stop, step, own))(carry)
+    return jax.vmap(lambda lane: jax.lax.fori_loop(first, stop, step, lane))(lanes)
 
 
 def descend(
-    vectors: Float[np.ndarray, "start size"], loss: Loss, data: tuple[Any, ...], method: str, tick: Callable[[], None]
+    vectors: Float[np.ndarray, "start size"], loss: Loss, data: tuple[Any, ...], method: str, run: Run
 ) -> tuple[Float[np.ndarray, "start size"], Float[np.ndarray, "start step"]]:
-    """The end points, and the losses on the way. `tick` is called between slices."""
-    rate, count = 0.3 * float(np.sqrt(np.mean(vectors**2))), len(vectors)
-    shapes = jax.eval_shape(jax.vmap(_optimiser(method, rate).init), vectors)
-    first_state = to_host(_optimiser(method, rate).init(jnp.asarray(vectors[0])))
-    states = jax.tree.map(
-        lambda leaf, own: np.broadcast_to(np.asarray(leaf, own.dtype), own.shape), first_state, shapes
-    )
-    carry, data = spread_over_devices((vectors, states, np.zeros((count, STEPS))), data)
-    done, size = 0, 1
+    """The end points after `STEPS` steps of "adam" or "lbfgs", and the losses on the way."""
+    count = len(vectors)
+    rate = _RELATIVE_RATE * float(np.sqrt(np.mean(vectors**2)))
+    lanes = Lanes(vectors, _first_states(_optimiser(method, rate), vectors), np.zeros((count, STEPS)))
+    lanes, data = spread_over_devices(lanes, data)
+    done = 0
+    slice_steps = 1
     while done < STEPS:
-        began, stop = time.monotonic(), min(done + size, STEPS)
-        carry = jax.block_until_ready(advance(carry, done, stop, rate, data, loss, method))
-        size, done = max(min(int(size * _SLICE_SECONDS / (time.monotonic() - began + 1e-9)), 8 * size), 1), stop
-        tick()
-    return to_host(carry[0])[:count], to_host(carry[2])[:count]
+        began = time.monotonic()
+        stop = min(done + slice_steps, STEPS)
+        lanes = run.wait_for(advance, lanes, done, stop, rate, data, loss, method)
+        done = stop
+        steps_in_time = int(slice_steps * _SLICE_SECONDS / (time.monotonic() - began + 1e-9))
+        slice_steps = max(min(steps_in_time, _FASTEST_SLICE_GROWTH * slice_steps), 1)
+        run.tick()
+    # The lanes were padded to fill the devices.
+    return to_host(lanes.vectors)[:count], to_host(lanes.losses)[:count]
+
+
+def _first_states(optimiser: Any, vectors: Float[np.ndarray, "start size"]) -> Any:
+    """A first state depends only on the size, so one is repeated. It is cast to the types that the loop returns."""
+    outlines = jax.eval_shape(jax.vmap(optimiser.init), vectors)
+    state = to_host(optimiser.init(jnp.asarray(vectors[0])))
+    return jax.tree.map(lambda leaf, like: np.broadcast_to(np.asarray(leaf, like.dtype), like.shape), state, outlines)

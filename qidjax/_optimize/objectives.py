@@ -1,4 +1,4 @@
-"""What the solvers minimise."""
+"""What the jitted solvers minimise."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -6,6 +6,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Inexact
 
 from .._channels.channel import Channel, ChannelKey
 from .._channels.operators import Operators
@@ -20,8 +21,17 @@ from .._routes.jobs import gram_tensor
 from .._runtime.memory import require_memory
 from .ansatz import Ansatz
 
-# Heavy enough that shrinking the codewords is no cheap way to shrink the rest.
+# Heavy enough that shrinking the codewords is no cheap way to shrink the other residuals.
 OVERLAP_WEIGHT = 2.0
+
+# The memory figures are estimates. An array is counted as complex, with a value, a derivative and a temporary.
+_BYTES_OF_AN_ENTRY = 48
+# How many vectors as long as the code's a solver keeps, and how many matrices a fidelity keeps for each output length.
+_VECTORS_KEPT = 16
+_MATRICES_KEPT = 8
+_LEAST_BYTES_OF_A_PARAMETER = 400
+# Up to this many multiplications in J^T J, writing the Jacobian out beats conjugate gradients. Set by trial.
+_CHEAP_NORMAL_EQUATIONS = 4e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,47 +49,72 @@ class Problem:
 
     @cached_property
     def example(self) -> Representation:
-        require_memory(400 * self.ansatz.size, "searching over this many amplitudes", 'try ansatz "symmetric" or "mps"')
+        """A code of the right shape, for questions that do not depend on its amplitudes."""
+        require_memory(_LEAST_BYTES_OF_A_PARAMETER * self.ansatz.size, "searching over this many amplitudes")
         return form_of(self.ansatz.code(np.ones(self.ansatz.size)))
 
     @cached_property
     def errors(self) -> list[Operators]:
-        groups = []
-        for operators in errors_on(self.example, self.channel):
-            deletions = sufficient_deletions(self.example, operators)
-            is_enough = deletions and is_unrestricted(operators) and self.recovery is None
-            groups.append(deletions if deletions and is_enough else operators)
-        return groups
+        """The operators of each output length. For an exact code, deletions stand in where they are equivalent."""
+        groups = errors_on(self.example, self.channel)
+        if self.recovery is not None:
+            return groups
+        return [self._simplest_equivalent(operators) for operators in groups]
+
+    def _simplest_equivalent(self, operators: Operators) -> Operators:
+        deletions = sufficient_deletions(self.example, operators)
+        if deletions is not None and is_unrestricted(operators):
+            return deletions
+        return operators
 
     @property
     def residual_count(self) -> int:
-        rows = sum((operators.count * self.ansatz.dimension) ** 2 for operators in self.errors)
-        return rows if self.ansatz.is_complex else rows // 2 + 1
+        """About. A real Gram matrix is symmetric, so half of it is enough."""
+        entries = sum((operators.count * self.ansatz.dimension) ** 2 for operators in self.errors)
+        return entries if self.ansatz.is_complex else entries // 2 + 1
 
     @property
     def has_cheap_jacobian(self) -> bool:
-        """Whether a step with the Jacobian written out, at rows * columns^2, beats conjugate gradients."""
-        return self.residual_count * self.ansatz.size**2 <= 4e8
+        return self.residual_count * self.ansatz.size**2 <= _CHEAP_NORMAL_EQUATIONS
 
     @property
     def working_bytes(self) -> int:
-        """Roughly what one evaluation of the residuals and their derivative holds."""
-        dense = self.example.is_expanded
-        images = sum(operators.image_entries(self.ansatz.dimension) for operators in self.errors) if dense else 0
-        return 48 * (self.residual_count + images + 16 * self.ansatz.size)
+        """Roughly what one start holds while it evaluates the loss and its derivative."""
+        entries = self._entries_for_residuals() if self.recovery is None else self._entries_for_fidelity()
+        return _BYTES_OF_AN_ENTRY * (entries + _VECTORS_KEPT * self.ansatz.size)
 
-    def residuals(self, vector: Array) -> Array:
-        """The unweighted KL residual and <i|j> - delta_ij: quadratic in the amplitudes, and zero at an exact code."""
+    def _entries_for_residuals(self) -> int:
+        if not self.example.is_expanded:
+            return self.residual_count
+        return self.residual_count + sum(operators.image_entries(self.ansatz.dimension) for operators in self.errors)
+
+    def _entries_for_fidelity(self) -> int:
+        """A fidelity works on the smaller side: the Gram matrix of the images, or the channel's outputs.
+
+        A code that is never expanded has routes of its own, which check their own memory.
+        """
+        if not self.example.is_expanded:
+            return 0
+        entries = 0
+        for operators in self.errors:
+            rows = self.ansatz.dimension * min(operators.count, operators.out_size)
+            entries += _MATRICES_KEPT * rows**2 + rows * operators.out_size
+        return entries
+
+    def residuals(self, vector: Array) -> Float[Array, " residual"]:
+        """Those of <i|j> = delta_ij and of the unweighted Knill-Laflamme conditions. They vanish at an exact code."""
         form = form_of(self.ansatz.code(vector))
         parts = [OVERLAP_WEIGHT * real_entries(form.overlaps() - np.eye(form.dimension))]
         for operators in self.errors:
-            residual, support = kl_residual(operators.unweighted(gram_tensor(form, operators))), operators.support()
+            residual = kl_residual(operators.unweighted(gram_tensor(form, operators)))
+            support = operators.support()
             if not support.all():
                 residual = residual[support][:, support]
             parts.append(real_entries(as_matrix(residual)))
         return jnp.concatenate(parts)
 
     def loss(self, vector: Array) -> Any:
+        """The sum of the squared residuals, or the infidelity."""
         if self.recovery is None:
             return jnp.sum(self.residuals(vector) ** 2)
         return 1 - fidelity(self.ansatz.code(vector), self.channel, self.recovery)
@@ -90,8 +125,11 @@ def _shared(ansatz: Ansatz, key: ChannelKey, recovery: str | None) -> Problem:
     return Problem(ansatz, key.channel, recovery)
 
 
-def real_entries(hermitian: Array) -> Array:
-    """Independent real numbers with the matrix's Frobenius norm."""
+def real_entries(hermitian: Inexact[Array, "N N"]) -> Float[Array, " entry"]:
+    """Independent real numbers that determine the matrix, and have its Frobenius norm.
+
+    The real part is symmetric and the imaginary part antisymmetric, so their sum loses neither.
+    """
     if jnp.iscomplexobj(hermitian):
         return (hermitian.real + hermitian.imag).reshape(-1)
     rows, columns, weights = upper_triangle(len(hermitian))
@@ -100,5 +138,6 @@ def real_entries(hermitian: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def upper_triangle(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows, the columns, and the weights that make up for the other triangle."""
     rows, columns = np.triu_indices(size)
     return rows, columns, np.where(rows == columns, 1, 2**0.5)

@@ -1,5 +1,6 @@
 """What a search returns, and what it stores in order to go on later."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -39,6 +40,7 @@ class SearchResult(PrintsAsText):
     `stopped` is "found", "starts", "time" or "interrupt". `history` holds the losses of each refined start.
     `ansatz` and `symmetry` say where the code was found, and `variant` which signs or representation that took.
     `impossible` is the bound that rules out an exact code of these sizes, if there is one.
+    `unfinished` says that the search was stopped before any start had run to its end.
 
     Example:
         >>> result = qj.search(10, 5, ansatz="auto")
@@ -59,6 +61,7 @@ class SearchResult(PrintsAsText):
     symmetry: str | None = None
     variant: str = ""
     impossible: str | None = None
+    unfinished: bool = False
 
     @property
     def found(self) -> bool:
@@ -67,28 +70,45 @@ class SearchResult(PrintsAsText):
 
     @property
     def violation(self) -> float:
-        """That of the verdict."""
+        """That of the verdict. It is NaN where only the fidelity was within reach."""
         return self.verdict.violation
 
     def __bool__(self) -> bool:
         return self.found
 
     def __str__(self) -> str:
-        effort = f"{plural(self.starts, 'random start')}, {self.seconds:.1f} s"
-        effort += {"time": ", stopped by the time limit", "interrupt": ", interrupted"}.get(self.stopped, "")
-        fidelity = (
-            "" if self.fidelity is None else f", {self.recovery.replace('petz', 'Petz')} fidelity {self.fidelity:.9f}"
-        )
-        if self.symmetry or self.code.metadata.get("search", {}).get("ansatz") == "auto":
-            effort += f"; ansatz {self.ansatz}" + (
-                f", symmetry {self.symmetry}: {self.variant}" if self.symmetry else ""
-            )
         if self.found:
-            return f"found: violation {self.violation:.3g}{fidelity} ({effort})"
-        return (
-            f"no exact code found: the best has violation {self.violation:.3g}{fidelity} ({effort}). "
-            "A failed search does not settle whether one exists"
-        ) + (f", but a bound does: {self.impossible}." if self.impossible else ".")
+            return f"found: {self._figures()} ({self._effort()})"
+        text = f"no exact code found: the best has {self._figures()} ({self._effort()}). "
+        if self.unfinished:
+            text += "No start finished, so this code may be little better than a random one. "
+        text += "A failed search does not settle whether one exists"
+        if self.impossible:
+            text += f", but a bound does: {self.impossible}"
+        return text + "."
+
+    def _figures(self) -> str:
+        figures = []
+        if not math.isnan(self.violation):
+            figures.append(f"violation {self.violation:.3g}")
+        if self.fidelity is not None:
+            figures.append(f"{self.recovery.replace('petz', 'Petz')} fidelity {self.fidelity:.9f}")
+        return ", ".join(figures)
+
+    def _effort(self) -> str:
+        effort = f"{plural(self.starts, 'random start')}, {self.seconds:.1f} s"
+        if self.stopped == "time":
+            effort += ", stopped by the time limit"
+        elif self.stopped == "interrupt":
+            effort += ", interrupted"
+        was_automatic = self.code.metadata.get("search", {}).get("ansatz") == "auto"
+        if self.symmetry or was_automatic:
+            effort += f"; ansatz {self.ansatz}"
+        if self.symmetry:
+            effort += f", symmetry {self.symmetry}"
+        if self.symmetry and self.variant:
+            effort += f": {self.variant}"
+        return effort
 
 
 def with_checkpoint(code: Code, settings: dict[str, Any], starts: int) -> Code:
@@ -102,7 +122,7 @@ def starts_done(code: Code, settings: dict[str, Any]) -> int:
         raise InputError("this code holds no search checkpoint, so there is nothing to resume; use it as the start")
     if stored.get("format") != CHECKPOINT_FORMAT:
         raise InputError(f"the checkpoint's format is {shorten(stored.get('format'))}, not {CHECKPOINT_FORMAT!r}")
-    # A setting that is left out has its default, as in a checkpoint from before it existed.
+    # These two are stored only where they differ from their defaults, so their absence is compared too.
     for key, value in ({"symmetry": None, "recovery": None} | settings).items():
         if stored.get(key) != value:
             raise InputError(

@@ -3,19 +3,42 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeVar
 
+import jax
 import numpy as np
 
 from .._channels.channel import Channel
 from .._codes.code import Code
 from .._correction.verdict import DEFAULT_TOLERANCE, verify
-from .._errors import InputError
+from .._errors import InputError, TooLargeError
+from .._runtime.devices import chosen_device
+from .._runtime.precision import double_precision
 from .result import Report, SearchProgress, with_checkpoint
+
+Result = TypeVar("Result")
+
+# A start that ends with a smaller loss may be an exact code, and is worth a verdict.
+NEARLY_EXACT = 1e-6
+# A code that only just passes the default tolerance is kept, but the search looks on for one with this violation.
+_ROOM_TO_SPARE = 5e-13
+_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class Stop(Exception):
-    """Ends a search from inside a solver; the argument says why."""
+    """Ends a search from inside a solver. The argument is "found" or "time"."""
+
+
+class Starts(Protocol):
+    """A way to make starts. It offers the run a first code as soon as it is built."""
+
+    def polish(self, code: Code) -> None:
+        """Take this code as the best so far, and refine it."""
+
+    def next_starts(self) -> None:
+        """Make one start or more, and count them in `Run.done`."""
 
 
 class Place(NamedTuple):
@@ -31,77 +54,102 @@ class Place(NamedTuple):
             return self.code(vector).orthonormalized()
         except InputError:
             # Far from any solution the codewords can collapse onto fewer dimensions.
-            return self.code(vector + 1e-3 * np.random.default_rng(0).normal(size=len(vector))).orthonormalized()
+            nudge = 1e-3 * np.random.default_rng(0).normal(size=len(vector))
+            return self.code(vector + nudge).orthonormalized()
 
 
+class Point(NamedTuple):
+    """A code, and its loss. An infinite loss stands for one that is not known, or not comparable with others."""
+
+    place: Place
+    vector: np.ndarray
+    loss: float = math.inf
+
+
+@dataclass(eq=False)
 class Run:
-    """Start s depends on the seed and on s alone, so a resumed run makes the same starts."""
+    """`settings` are what a checkpoint stores. `starts` is how many to make in all. `deadline` is monotonic time."""
 
-    def __init__(
-        self,
-        channel: Channel,
-        settings: dict[str, Any],
-        starts: int,
-        tol: float,
-        callback: Callable[[SearchProgress], None] | None,
-        deadline: float,
-    ) -> None:
-        self.channel, self.settings, self.starts, self.tol = channel, settings, starts, tol
-        self.callback, self.deadline, self.done = callback, deadline, 0
-        self.history: list[list[float]] = []
-        self.best: tuple[float, Place, np.ndarray] | None = None
-        self._longest_compile = 0.0
-        self._compiled: set[Any] = set()
+    channel: Channel
+    settings: dict[str, Any]
+    starts: int
+    tol: float
+    callback: Callable[[SearchProgress], None] | None
+    deadline: float
+    # The starts that a resumed search need not make again.
+    done: int = 0
+    has_finished_a_start: bool = False
+    best: Point | None = None
+    history: list[list[float]] = field(default_factory=list)
+    _worker: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1))
 
     def generator(self, start: int) -> np.random.Generator:
+        """It depends on the seed and on the start's number alone, so that a resumed run makes the same starts."""
         return np.random.default_rng([self.settings["seed"], start])
 
     def checkpoint(self) -> Code:
         assert self.best is not None
-        _, place, vector = self.best
-        return with_checkpoint(place.orthonormal_code(vector), self.settings, self.done)
+        return with_checkpoint(self.best.place.orthonormal_code(self.best.vector), self.settings, self.done)
 
-    def offer(self, place: Place, vector: np.ndarray, loss: float = math.inf, replaces: bool = False) -> None:
-        if self.best is None or loss < self.best[0] or replaces:
-            self.best = loss, place, vector
+    def offer(self, point: Point) -> None:
+        """Keep the point if it is the best so far. While no loss is known, the latest point is the best."""
+        if self.best is None or point.loss < self.best.loss or self.best.loss == math.inf:
+            self.best = point
 
-    def reporter(self, place: Place, losses: list[float], telling: float = math.inf) -> Report:
-        """What a solver calls after each step of one start. Only a loss below `telling` counts for the best."""
+    def reporter(self, place: Place, losses: list[float], comparable_below: float = math.inf) -> Report:
+        """What a solver calls after each step of one start. The steps' losses join `losses`, and that the history."""
 
         def report(vector: np.ndarray, loss: float) -> None:
             if not self.history or self.history[-1] is not losses:
                 self.history.append(losses)
             losses.append(loss)
-            if loss < telling or (self.best and self.best[0] == math.inf):
-                self.offer(place, vector, loss if loss < telling else math.inf, replaces=loss >= telling)
+            self.offer(Point(place, vector, loss if loss < comparable_below else math.inf))
             self.tick()
 
         return report
 
-    def stop_if_correct(self, place: Place, vector: np.ndarray, loss: float) -> None:
-        # A start that only just passes is kept, but the search looks on for one with room to spare.
-        bar = min(self.tol, 5e-13) if self.tol <= DEFAULT_TOLERANCE else self.tol
-        if loss < max(self.tol, 1e-6) and verify(place.orthonormal_code(vector), self.channel, tol=bar):
-            self.best = loss, place, vector
+    def end_start(self, end: Point) -> None:
+        """Stop the search if this start has found an exact code."""
+        self.has_finished_a_start = True
+        if end.loss < max(self.tol, NEARLY_EXACT) and self.is_good_enough(end.place.orthonormal_code(end.vector)):
+            self.best = end
             raise Stop("found")
 
+    def is_good_enough(self, code: Code) -> bool:
+        bar = min(self.tol, _ROOM_TO_SPARE) if self.tol <= DEFAULT_TOLERANCE else self.tol
+        try:
+            return bool(verify(code, self.channel, tol=bar))
+        except TooLargeError:
+            # A fidelity can be within reach where a verdict is not.
+            return False
+
     def tick(self) -> None:
+        """Tell the callback, and stop if the time is up."""
         if self.callback and self.best:
-            self.callback(SearchProgress(self.done, self.starts, self.best[0], self.checkpoint))
+            self.callback(SearchProgress(self.done, self.starts, self.best.loss, self.checkpoint))
+        self.stop_if_late()
+
+    def stop_if_late(self) -> None:
         if time.monotonic() > self.deadline:
             raise Stop("time")
 
-    def before_compiling(self, program: Any) -> Callable[[], None]:
-        """Compiling cannot be interrupted, so none is begun that is likely to end late. Call the result after it."""
-        began = time.monotonic()
-        if program in self._compiled:
-            return lambda: None
-        if began + self._longest_compile > self.deadline:
-            raise Stop("time")
+    def wait_for(self, program: Callable[..., Result], *arguments: Any) -> Result:
+        """The result of a jitted program, unless the time limit or an interrupt comes first.
 
-        def compiled() -> None:
-            if program not in self._compiled:
-                self._compiled.add(program)
-                self._longest_compile = max(self._longest_compile, time.monotonic() - began)
+        Nothing can stop XLA while it compiles. So the call runs in a second thread, which is left to finish alone.
+        """
+        device = chosen_device()
 
-        return compiled
+        def call() -> Result:
+            # JAX keeps both settings for each thread.
+            with double_precision(), jax.default_device(device):
+                return jax.block_until_ready(program(*arguments))
+
+        self.stop_if_late()
+        future = self._worker.submit(call)
+        while not wait([future], _SECONDS_BETWEEN_LOOKS).done:
+            self.stop_if_late()
+        return future.result()
+
+    def close(self) -> None:
+        self._worker.shutdown(wait=False)

@@ -1,122 +1,142 @@
-"""Sharing a search's starts among ansatzes and symmetries, by counting unknowns against equations.
+"""Sharing the starts of a search for an exact code among ansatzes and symmetries.
 
-Costs are estimates and not times, so that start s is the same on every machine and in a resumed run.
+The model. Each candidate, which is one variant of one symmetry, has a price for its next start: the multiplications
+that a start takes, divided by its chance of finding a code. A candidate pays from an account of its own, and the
+candidate whose total would then be least goes next. So all spend alike, and one with a tenth of the price gets ten
+times the starts. The chance comes from counting unknowns against equations. Setting a candidate up is paid for in the
+same way, so a large one is not even built while small ones are promising.
+
+Prices are estimates and never measured times. Start s is therefore the same on every machine and in a resumed search.
+
+The constants. How a cost grows with the sizes is derived from the code that does the work. The factors, and all that
+concerns chances, are not derived: they were set by trial, on searches for the codes in the catalog, and no record of
+a fit exists. A wrong one makes a search slower, and never makes a result wrong. After changing one, run the search
+rows of `python -m bench` and the slow test for (7, 4).
 """
 
 import heapq
-import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
-from typing import Any, NamedTuple
 
 from .._errors import InputError
-from .quadratic import Equations
-from .symmetries import Variant, is_rotation_group, variants
-from .symmetries.spaces import Space
+from .quadratic import Counts, Equations, System
+from .symmetries import TOO_FEW_STATES, Family, Variant, is_rotation_group, variants
 
-# In multiplications: what NumPy's own overhead costs a step, and how many steps a start takes.
+# What Python and NumPy add to a step whatever its size, in multiplications; and to each stage of setting up.
 _STEP_OVERHEAD = 10**6
-_STEPS, _NEWTON_STEPS = 600, 20
+_SETUP_OVERHEAD = 10**7
+
+# Typical steps of a start. Few unknowns are solved by Newton's method, which takes far fewer than L-BFGS.
+_LBFGS_STEPS = 600
+_NEWTON_STEPS = 20
+_FEW_UNKNOWNS = 100
+
+# The expected number of starts rises steeply as the ratio of equations to unknowns nears 1, and goes on rising after.
+_STEEPNESS = 8
+_EXTRA_STARTS_AT_EQUAL_COUNTS = 2
+_STARTS_FOR_EACH_MISSING_UNKNOWN = 6
+# These two only keep the odds finite.
+_MOST_MISSING_UNKNOWNS = 1000
+_LARGEST_RATIO = 4
+# The k-th start of a candidate never has worse odds than k times this.
 _ODDS_OF_A_COINCIDENCE = 100
-_MOST_AUTOMATIC_WORDS = 2**18
-_MOST_AUTOMATIC_ROTATIONS = 400
-
-
-class Family(NamedTuple):
-    space: Space
-    symmetry: str | None
-    is_complex: bool
 
 
 @dataclass(eq=False)
 class Candidate:
+    """A variant, with the equations that its starts share."""
+
     variant: Variant
-    space: Space
 
     @cached_property
     def equations(self) -> Equations:
         return Equations(self.variant.system)
 
-    def cost(self, tries: int) -> float:
-        """Of one more start, divided by its chance."""
-        system = self.variant.system
-        unknowns, equations = system.surplus
-        step = _STEP_OVERHEAD + 16 * system.size * (equations + 8 * system.rows**2 + equations / system.rows)
-        steps = _NEWTON_STEPS if system.rows * system.size < 100 else _STEPS
-        # With room to spare, the conditions are also better behaved.
-        if unknowns >= equations:
-            return float(step * steps * (1 + 2 * (equations / max(unknowns, 1)) ** 8))
-        # Beyond the count only a coincidence gives a code, and the more equations are missing the less likely that is.
-        odds = 6 * min(equations - unknowns, 10**3) * min(equations / max(unknowns, 1), 4) ** 8
-        # But a coincidence shows within a few starts, so those come sooner.
-        return float(step * steps * min(odds, _ODDS_OF_A_COINCIDENCE * (tries + 1)))
+
+@dataclass(order=True)
+class _Turn:
+    """A piece of work, and what its owner will have spent with it. Of equal ones, the first to arrive goes first."""
+
+    spent: float
+    arrival: int
+    owner: Family | Candidate = field(compare=False)
+    # For a candidate, which of its starts this is, from 1 on. Its turn 0 counts its unknowns and equations.
+    start: int = field(compare=False, default=0)
 
 
 def schedule(families: list[Family], tick: Callable[[], None]) -> Iterator[Candidate]:
-    """The candidate for each start, without end. Even building and counting one waits until that is worth its cost."""
-    order = count()
-    queue: list[tuple[float, int, Any]] = [(_building_cost(family), next(order), family) for family in families]
+    """The candidate for each start, without end. `tick` is called before each piece of work.
+
+    A family or a candidate that cannot be set up is left out. If none is left, the first such refusal is raised.
+    """
+    arrivals = count()
+    queue = [_Turn(_building_cost(family), next(arrivals), family) for family in families]
     heapq.heapify(queue)
-    tries: dict[Candidate, int] = {}
-    complaint = None
+    refusals: list[InputError] = []
     while queue:
         tick()
-        time, _, item = heapq.heappop(queue)
-        if isinstance(item, Family):
-            try:
-                found = [Candidate(own, item.space) for own in variants(*item)]
-            except InputError as error:
-                found, complaint = [], complaint or error
-            for own in found:
-                heapq.heappush(queue, (time + _counting_cost(own), next(order), own))
-            continue
-        if item in tries:
-            yield item
-        tries[item] = tries.get(item, -1) + 1
+        turn = heapq.heappop(queue)
+        if isinstance(turn.owner, Candidate) and turn.start:
+            yield turn.owner
         try:
-            heapq.heappush(queue, (time + item.cost(tries[item]), next(order), item))
+            for price, candidate, start in _following(turn):
+                heapq.heappush(queue, _Turn(turn.spent + price, next(arrivals), candidate, start))
         except InputError as error:
-            complaint = complaint or error
-    raise complaint or InputError("no code of this dimension has that symmetry: it leaves too few states")
+            refusals.append(error)
+    raise refusals[0] if refusals else InputError(TOO_FEW_STATES)
+
+
+def _following(turn: _Turn) -> list[tuple[float, Candidate, int]]:
+    """The price, the owner and the start of each turn that this one leads to."""
+    if isinstance(turn.owner, Family):
+        return [(_counting_cost(variant), Candidate(variant), 0) for variant in variants(turn.owner)]
+    system = turn.owner.variant.system
+    start = turn.start + 1
+    return [(_start_cost(system) * expected_starts(system.counts, start), turn.owner, start)]
+
+
+def expected_starts(counts: Counts, start: int) -> float:
+    """One over the chance that a candidate's start finds a code. `start` is its number, from 1 on."""
+    ratio = counts.equations / max(counts.unknowns, 1)
+    if counts.unknowns >= counts.equations:
+        # Solutions are expected, and with room to spare nearly every start reaches one.
+        return 1 + _EXTRA_STARTS_AT_EQUAL_COUNTS * ratio**_STEEPNESS
+    # With too few unknowns only a coincidence gives a code, and the more are missing the less likely that is.
+    missing = min(counts.equations - counts.unknowns, _MOST_MISSING_UNKNOWNS)
+    odds = _STARTS_FOR_EACH_MISSING_UNKNOWN * missing * min(ratio, _LARGEST_RATIO) ** _STEEPNESS
+    # But a coincidence shows within a few starts, so the first ones are cheap however many are missing.
+    return min(odds, _ODDS_OF_A_COINCIDENCE * start)
+
+
+def _start_cost(system: System) -> float:
+    """Of one start in `roots.solve`."""
+    equations = system.counts.equations
+    # For each column of X: the blocks X O X^T, the solver's own vectors, and applying the operators.
+    per_column = equations + 8 * system.rows**2 + equations / system.rows
+    step = _STEP_OVERHEAD + 16 * system.size * per_column
+    is_small = system.rows * system.size < _FEW_UNKNOWNS
+    return step * (_NEWTON_STEPS if is_small else _LBFGS_STEPS)
 
 
 def _building_cost(family: Family) -> float:
-    rotations = 500 * family.space.states**3 if is_rotation_group(family.symmetry) else 0
-    return 10 * _STEP_OVERHEAD + rotations + 2000 * family.space.states * (1 + family.is_complex)
+    """Of `variants`: a pass over the states to find their orbits, or products of spin matrices for a group."""
+    states = family.space.states
+    cost = _SETUP_OVERHEAD + 2000 * states * (2 if family.is_complex else 1)
+    if is_rotation_group(family.symmetry):
+        cost += 500 * states**3
+    return cost
 
 
-def _counting_cost(candidate: Candidate) -> float:
-    system, space = candidate.variant.system, candidate.space
-    pairs = sum(operators.count**2 for operators in space.errors)
-    # It takes a Gram tensor of a few codewords, and a factorisation with a column for each pair of errors.
+def _counting_cost(variant: Variant) -> float:
+    """Of `System.counts`: a Gram tensor of a few probe states, and a QR with a column for each pair of errors."""
+    system = variant.system
+    pairs = sum(operators.count**2 for operators in variant.space.errors)
+    # The probes are doubled until they have room for the independent operators, and many errors need more of them.
     probes = min(system.size, 16 if pairs < 10**4 else 64)
-    return (
-        10 * _STEP_OVERHEAD
-        + 4 * pairs * probes**2 * (space.states + min(pairs, 5 * probes**2))
-        + _STEPS * system.rows**2 * system.size * 50
-    )
-
-
-def promising_symmetries(space: Space) -> list[tuple[str | None, bool]]:
-    """What `ansatz="auto"` tries, and whether with complex amplitudes. Those can reach a K that is one higher."""
-    ansatz = space.ansatz
-    if ansatz.kind == "symmetric":
-        plain: list[tuple[str | None, bool]] = [(None, False), ("digit-sum", False), (None, True)]
-        if ansatz.levels > 2:
-            return plain + [(name, False) for name in ("symbol-shift", "digit-sum+symbol-shift", "symbol-negation")]
-        if ansatz.dimension > 6 or ansatz.length > _MOST_AUTOMATIC_ROTATIONS:
-            return plain
-        groups = ["2O", "2T", "2I", *(f"dihedral:{m}" for m in range(2, 7))]
-        return plain + [(group, is_complex) for group in groups for is_complex in (False, True)]
-    if ansatz.length * math.log2(ansatz.levels) > math.log2(_MOST_AUTOMATIC_WORDS):
-        return []
-    half, renamings = ansatz.length // 2, ["", "+symbol-shift"] + ["+symbol-negation"] * (ansatz.levels > 2)
-    turning = [f"digit-sum+cyclic+reversal{own}" for own in renamings] + ["cyclic+reversal", "digit-sum+cyclic"]
-    turning += ["digit-sum+cyclic+symbol-shift"] * (ansatz.levels > 2)
-    blocks = [f"digit-sum+blocks:{half},{ansatz.length - half}"] * bool(half)
-    swapped = [f"blocks:{half},{half}+reversal"] * (ansatz.length % 2 == 0)
-    real = (*turning, *blocks, "digit-sum+reversal", "digit-sum", None)
-    with_phases = (*turning[:2], "cyclic+reversal", *blocks, *swapped)
-    return [(name, False) for name in real] + [(name, True) for name in with_phases]
+    gram = 4 * pairs * probes**2 * variant.space.states
+    factorisation = 4 * pairs * probes**2 * min(pairs, 5 * probes**2)
+    # Counting waits until a start might be afforded too. This is a rough price for one that needs no count.
+    least_start = 50 * _LBFGS_STEPS * system.rows**2 * system.size
+    return _SETUP_OVERHEAD + gram + factorisation + least_start

@@ -1,10 +1,15 @@
-"""Turning a cloud of floats into a code that a person can read."""
+"""Turning a cloud of floats into a code that a person can read.
+
+A code's amplitudes are rotated until most are small, made real if they can be, and then dropped one batch after another
+while the rest can still be solved for. The thresholds were set by trial.
+"""
 
 import importlib
 import time
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Bool, Inexact
 
 from .._channels.channel import Channel, as_channel
 from .._channels.edits import Deletion
@@ -14,17 +19,22 @@ from .._codes.symmetric import SymmetricCode
 from .._codes.words import WordCode
 from .._correction.verdict import DEFAULT_TOLERANCE, NotCorrectableError, verify
 from .._errors import positive_seconds, whole_number
-from .._kernels.dicke import find_rows
 from .._runtime.precision import double_precision
 from .._runtime.threads import one_blas_thread
-from .ansatz import Ansatz, DenseAnsatz, SymmetricAnsatz
+from .ansatz import DenseAnsatz, LinearAnsatz, SymmetricAnsatz
+from .bases import real_phases, site_rotation, sparsest_rotation
 from .objectives import Problem
 from .solvers import levenberg_marquardt
 
-_ROTATION_STARTS = 12
+# An amplitude below this is taken for a zero that a solver has not quite reached.
 _NEGLIGIBLE = 1e-4
+# Pruning ends once this many terms have proved to be needed.
 _FAILURES_ALLOWED = 12
-_SOLVED = 1e-25
+_SOLVED_LOSS = 1e-25
+# The violation of a code that is exact but for rounding.
+_ROUNDING = 1e-13
+
+Codewords = Inexact[np.ndarray, "K state"]
 
 
 def sparsify(
@@ -51,158 +61,136 @@ def sparsify(
         >>> qj.verify(qj.sparsify(qj.load("hagiwara-nakayama-4").to_dense().to_symmetric()), qj.Deletion()).exact
         True
     """
-    code, channel = as_code(code), Deletion() if channel is None else as_channel(channel)
-    generator, began = np.random.default_rng(whole_number(seed, "seed")), time.monotonic()
-    halfway, deadline = began + positive_seconds(time_limit) / 2, began + time_limit
-    if not (verdict := verify(code, channel, tol=tol)):
+    code = as_code(code)
+    channel = Deletion() if channel is None else as_channel(channel)
+    generator = np.random.default_rng(whole_number(seed, "seed"))
+    deadline = time.monotonic() + positive_seconds(time_limit)
+    verdict = verify(code, channel, tol=tol)
+    if not verdict:
         raise NotCorrectableError(verdict)
 
-    def passes(candidate: Code, bar: float = tol) -> bool:
-        defect = np.abs(form_of(candidate).overlaps() - np.eye(code.dimension)).max()
-        return bool(defect <= max(bar, 1e-13) and verify(candidate, channel, tol=bar))
-
     kind = SymmetricAnsatz if form_of(code).is_symmetric else DenseAnsatz
-    shape = kind(code.length, code.dimension, code.levels, True)
-    (states,) = shape.arrays_of(code)
-    states = states if states.imag.any() else states.real
-    real, general = (
-        Problem.of(kind(code.length, code.dimension, code.levels, form), channel) for form in (False, True)
-    )
+    ansatz = kind(code.length, code.dimension, code.levels, is_complex=False)
+    (codewords,) = ansatz.arrays_of(code)
+    if not codewords.imag.any():
+        codewords = codewords.real
     # SciPy's own BLAS must be loaded before its threads can be limited.
     importlib.import_module("scipy.linalg")
     with double_precision(), one_blas_thread():
-        # A channel such as damping singles out a basis, and then only the logical space may turn.
-        for rotate_sites in (_site_rotation(shape), None):
-            rotated = _sparsest_rotation(states, rotate_sites, code.levels, generator, halfway)
-            if passes(_readable(shape, rotated)):
-                states = rotated
-                break
-        if np.iscomplexobj(states):
-            states = _real_if_possible(real, states, generator)
-        if np.iscomplexobj(states):
-            states = _real_if_possible(real, _pruned(general, states, deadline), generator)
-        if np.isrealobj(states):
-            states = _pruned(real, states, deadline)
-    recognised = _readable(shape, states, recognise=True)
-    if passes(recognised, min(tol, 1e-13)):
-        return recognised.named(code.name, code.metadata)
-    rounded = _readable(shape, states)
-    return (rounded if passes(rounded) else code).named(code.name, code.metadata)
+        codewords = _rotated(codewords, ansatz, channel, tol, generator, deadline - time_limit / 2)
+        codewords = _with_fewest_terms(codewords, ansatz, channel, generator, deadline)
+
+    # Roots that merely lie close would pass a loose tolerance too.
+    with_roots = _as_code(codewords, ansatz, recognise_roots=True)
+    if _passes(with_roots, channel, min(tol, _ROUNDING)):
+        return with_roots.named(code.name, code.metadata)
+    with_floats = _as_code(codewords, ansatz)
+    if _passes(with_floats, channel, tol):
+        return with_floats.named(code.name, code.metadata)
+    return code
 
 
-def _site_rotation(ansatz: Ansatz) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """A function that applies exp(generator) to every site."""
-    from scipy.linalg import expm
-
-    levels = ansatz.levels
-    if isinstance(ansatz, SymmetricAnsatz):
-        counts, unit = ansatz.counts, np.eye(levels, dtype=int)
-        # On Dicke states, sum_p |s><t|_p moves one count from t to s.
-        moves = np.zeros((levels, levels, len(counts) + 1, len(counts)))
-        for s, t in np.ndindex(levels, levels):
-            moved = counts - unit[t] + unit[s]
-            moves[s, t, find_rows(counts, moved), np.arange(len(counts))] = np.sqrt(counts[:, t] * abs(moved[:, s]))
-        return lambda states, generator: states @ expm(np.tensordot(generator, moves[:, :, :-1], 2)).T
-
-    def rotate(states: np.ndarray, generator: np.ndarray) -> np.ndarray:
-        unitary, shape = expm(generator), states.shape
-        for _ in range(ansatz.length):
-            states = (unitary @ states.reshape(len(states), levels, -1)).swapaxes(1, 2)
-        return states.reshape(shape)
-
-    return rotate
+def _passes(code: Code, channel: Channel, tol: float) -> bool:
+    # `verify` raises for codewords that are not orthonormal.
+    defect = np.abs(form_of(code).overlaps() - np.eye(code.dimension)).max()
+    return bool(defect <= max(tol, _ROUNDING) and verify(code, channel, tol=tol))
 
 
-def _sparsest_rotation(
-    states: np.ndarray,
-    rotate_sites: Callable[[np.ndarray, np.ndarray], np.ndarray] | None,
-    levels: int,
+def _rotated(
+    codewords: Codewords,
+    ansatz: LinearAnsatz,
+    channel: Channel,
+    tol: float,
     generator: np.random.Generator,
     deadline: float,
-) -> np.ndarray:
-    from scipy.linalg import expm
-    from scipy.optimize import minimize
-
-    def skew(numbers: np.ndarray, size: int) -> np.ndarray:
-        square = numbers.reshape(size, size)
-        return square - square.T + (1j * (square + square.T) if np.iscomplexobj(states) else 0)
-
-    def rotated(angles: np.ndarray) -> np.ndarray:
-        turned = expm(skew(angles[levels**2 :], len(states))) @ states
-        return rotate_sites(turned, skew(angles[: levels**2], levels)) if rotate_sites else turned
-
-    def spread(angles: np.ndarray, smoothing: float) -> float:
-        return float(np.sqrt(abs(rotated(angles)) ** 2 + smoothing**2).sum())
-
-    size = levels**2 + len(states) ** 2
-    best = np.zeros(size)
-    for _ in range(_ROTATION_STARTS):
-        angles = generator.normal(size=size)
-        for smoothing in (0.1, 1e-3):
-            if time.monotonic() < deadline:
-                angles = minimize(spread, angles, args=(smoothing,), options={"maxiter": 60}).x
-        if spread(angles, 0) < spread(best, 0) - 1e-6:
-            best = angles
-    return rotated(best)
+) -> Codewords:
+    """In the bases where they are sparsest. A channel such as damping singles out a basis, which then must stay."""
+    for rotate_sites in (site_rotation(ansatz), None):
+        rotated = sparsest_rotation(codewords, rotate_sites, ansatz.levels, generator, deadline)
+        if _passes(_as_code(rotated, ansatz), channel, tol):
+            return rotated
+    return codewords
 
 
-def _solved(problem: Problem, states: np.ndarray, keep: np.ndarray) -> np.ndarray | None:
-    """An exact code near `states` with only the terms in `keep`, if there is one."""
-    ansatz = problem.ansatz
-    free = ansatz.vector([keep * (1 + 1j)])
-    vector, loss = levenberg_marquardt(problem, ansatz.vector([states * keep]), lambda *_: None, free)
-    return ansatz.arrays_of(ansatz.code(vector))[0] if loss < _SOLVED else None
+def _with_fewest_terms(
+    codewords: Codewords, ansatz: LinearAnsatz, channel: Channel, generator: np.random.Generator, deadline: float
+) -> Codewords:
+    """Real if they can be. Fewer terms have fewer phases to undo, so that is tried before pruning and after."""
+    if np.iscomplexobj(codewords):
+        codewords = _real_if_possible(codewords, ansatz, channel, generator)
+    if np.iscomplexobj(codewords):
+        codewords = _pruned(codewords, Problem.of(replace(ansatz, is_complex=True), channel), deadline)
+        codewords = _real_if_possible(codewords, ansatz, channel, generator)
+    if np.isrealobj(codewords):
+        codewords = _pruned(codewords, Problem.of(ansatz, channel), deadline)
+    return codewords
 
 
-def _pruned(problem: Problem, states: np.ndarray, deadline: float) -> np.ndarray:
-    """Drop the smallest terms while the rest can still be solved for."""
-    batch, needed = max(states.size // 4, 1), np.zeros(states.shape, bool)
-    while time.monotonic() < deadline and needed.sum() < _FAILURES_ALLOWED:
-        sizes = np.where(needed | (states == 0), np.inf, abs(states))
-        count = max(min(batch, np.isfinite(sizes).sum() // 4), (sizes < _NEGLIGIBLE).sum() if batch > 1 else 1, 1)
-        if not np.isfinite(sizes).any():
-            break
-        dropped = np.zeros(states.shape, bool)
-        dropped.flat[np.argsort(sizes, axis=None)[:count]] = True
-        if (result := _solved(problem, states, (states != 0) & ~dropped)) is not None:
-            states, batch = result, max(batch, 2)
-        elif count > 1 and batch > 1:
-            batch = min(batch, count) // 2
-        else:
-            # Terms of one size are tied by a symmetry, so they stand or fall together.
-            needed |= np.isclose(sizes, sizes.min(), rtol=1e-5) if sizes.min() > _NEGLIGIBLE else dropped
-    return states
-
-
-def _real_if_possible(problem: Problem, states: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    """The code with real amplitudes, if a phase for each symbol and one for each codeword can do that."""
-    from scipy.optimize import least_squares
-
-    rotate, levels, keep = _site_rotation(problem.ansatz), problem.ansatz.levels, abs(states) > _NEGLIGIBLE
-
-    def phased(angles: np.ndarray) -> np.ndarray:
-        return rotate(np.exp(1j * angles[levels:, None]) * states, np.diag(1j * angles[:levels]))
-
-    for _ in range(_ROTATION_STARTS):
-        fit = least_squares(lambda angles: phased(angles).imag[keep], generator.normal(size=levels + len(states)))
-        if fit.cost < _NEGLIGIBLE and (real := _solved(problem, phased(fit.x).real, keep)) is not None:
+def _real_if_possible(
+    codewords: Codewords, ansatz: LinearAnsatz, channel: Channel, generator: np.random.Generator
+) -> Codewords:
+    keep = abs(codewords) > _NEGLIGIBLE
+    for nearly_real in real_phases(codewords, keep, ansatz, generator):
+        real = _solved(nearly_real, keep, Problem.of(ansatz, channel))
+        if real is not None:
             return real
-    return states
+    return codewords
 
 
-def _readable(ansatz: Ansatz, states: np.ndarray, recognise: bool = False) -> Code:
+def _solved(codewords: Codewords, keep: Bool[np.ndarray, "K state"], problem: Problem) -> Codewords | None:
+    """An exact code nearby with only the terms in `keep`, if the solver finds one."""
+    ansatz = problem.ansatz
+    # Both the real and the imaginary part of a kept term are free.
+    free = ansatz.vector([keep * (1 + 1j)]) != 0
+    vector, loss = levenberg_marquardt(problem, ansatz.vector([codewords * keep]), lambda *_: None, free)
+    return np.asarray(ansatz.arrays(vector)[0]) if loss < _SOLVED_LOSS else None
+
+
+def _pruned(codewords: Codewords, problem: Problem, deadline: float) -> Codewords:
+    """Drop the smallest terms while the rest can still be solved for. A batch that fails is halved."""
+    batch = max(codewords.size // 4, 1)
+    is_needed = np.zeros(codewords.shape, bool)
+    while time.monotonic() < deadline and is_needed.sum() < _FAILURES_ALLOWED:
+        is_candidate = (codewords != 0) & ~is_needed
+        if not is_candidate.any():
+            break
+        sizes = np.where(is_candidate, abs(codewords), np.inf)
+        count = 1
+        if batch > 1:
+            # No more than a quarter of those left, but all that are negligible.
+            count = max(min(batch, is_candidate.sum() // 4), (sizes < _NEGLIGIBLE).sum(), 1)
+        is_dropped = np.zeros(codewords.shape, bool)
+        is_dropped.flat[np.argsort(sizes, axis=None)[:count]] = True
+
+        solved = _solved(codewords, (codewords != 0) & ~is_dropped, problem)
+        if solved is not None:
+            codewords = solved
+            batch = max(batch, 2)
+        elif count > 1:
+            batch = min(batch, count) // 2
+        elif sizes.min() > _NEGLIGIBLE:
+            # Terms of one size are tied by a symmetry, so they stand or fall together.
+            is_needed |= np.isclose(sizes, sizes.min(), rtol=1e-5)
+        else:
+            is_needed |= is_dropped
+    return codewords
+
+
+def _as_code(codewords: Codewords, ansatz: LinearAnsatz, recognise_roots: bool = False) -> Code:
+    """As a list of the nonzero terms. The first of each codeword is made positive."""
+    is_symmetric = isinstance(ansatz, SymmetricAnsatz)
     rows = []
-    for row in states:
-        terms = np.flatnonzero(row)
-        values = (row[terms] * abs(row[terms[0]]) / row[terms[0]]).tolist()
-        keys = (
-            ansatz.counts[terms]
-            if isinstance(ansatz, SymmetricAnsatz)
-            else np.stack(np.unravel_index(terms, (ansatz.levels,) * ansatz.length), axis=1)
-        )
-        rows.append(
-            dict(zip(map(tuple, keys.tolist()), map(nearest_root, values) if recognise else values, strict=True))
-        )
-    if isinstance(ansatz, SymmetricAnsatz):
+    for codeword in codewords:
+        terms = np.flatnonzero(codeword)
+        first = codeword[terms[0]]
+        amplitudes = (codeword[terms] * abs(first) / first).tolist()
+        if recognise_roots:
+            amplitudes = [nearest_root(amplitude) for amplitude in amplitudes]
+        if is_symmetric:
+            states = ansatz.symbol_counts[terms]
+        else:
+            states = np.stack(np.unravel_index(terms, (ansatz.levels,) * ansatz.length), axis=1)
+        rows.append(dict(zip(map(tuple, states.tolist()), amplitudes, strict=True)))
+    if is_symmetric:
         return SymmetricCode(rows, ansatz.length, ansatz.levels)
     return WordCode(rows, ansatz.levels)

@@ -10,7 +10,8 @@ import pytest
 import qidjax as qj
 from qidjax._batch import dense, words
 from qidjax._batch.job import Job
-from qidjax._optimize import solvers
+from qidjax._batch.screen import screens
+from qidjax._optimize import quasi_newton, solvers
 from qidjax._optimize.ansatz import DenseAnsatz
 from qidjax._optimize.objectives import Problem
 from qidjax._runtime import placement
@@ -61,7 +62,7 @@ def test_every_program_that_these_jobs_run_on_a_device(monkeypatch):
     [
         (solvers.damped_step, [VECTOR, VECTOR, 0.1], {"matrix_free": False}),
         (solvers.damped_step, [VECTOR, VECTOR, 0.1], {"matrix_free": True}),
-        (solvers.infidelity_and_gradient, [VECTOR], {}),
+        (quasi_newton.infidelity_and_gradient, [VECTOR], {}),
     ],
 )
 def test_solvers(x64, solver, arguments, static):
@@ -71,7 +72,7 @@ def test_solvers(x64, solver, arguments, static):
 def test_batches(x64):
     shape = dense.Shape(2, 4, 2)
     kernels = [dense.full_kernel(Job(one, 0, 1).key, shape)[0] for one in (qj.Insertion(), qj.AmplitudeDamping(0.1))]
-    for kernel in [*kernels, *dense._screens(shape)]:
+    for kernel in [*kernels, *screens(shape)]:
         check_lowering(partial(kernel.on_devices.on_tiles, tile=4), np.zeros((4, *[2] * 5), complex))
     kernel = words.word_kernel(Job(qj.Deletion(), 0, 1).key, (2, 2, 4), 2)
     check_lowering(partial(kernel.on_devices.on_tiles, tile=4), np.zeros((4, 2, 2, 4), np.int8))

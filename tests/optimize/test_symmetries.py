@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import qidjax as qj
-from qidjax._optimize import descent, optimal, quadratic
+from qidjax._optimize import quadratic
 from qidjax._optimize.ansatz import DenseAnsatz, SymmetricAnsatz
 from qidjax._optimize.objectives import Problem
-from qidjax._optimize.symmetries import rotations, variants
+from qidjax._optimize.symmetries import Family, rotations, variants
 from qidjax._optimize.symmetries.spaces import Space
 from tests import reference
 from tests.helpers import SAMPLES, cli
@@ -45,7 +45,7 @@ def test_auto_reaches_the_records_and_says_how(sizes, t):
 
 @pytest.mark.parametrize(("name", "order"), [("2T", 24), ("2O", 48), ("2I", 120)])
 def test_the_groups_and_their_action_on_dicke_states(name, order):
-    elements = rotations._elements(rotations.GENERATORS[name])
+    elements = rotations.group_elements(rotations.GENERATORS[name])
     dicke = np.array([reference.dicke_state((3 - w, w)).reshape(-1) for w in range(4)])
     expected = [dicke @ reduce(np.kron, [element] * 3) @ dicke.T for element in elements]
     assert len(elements) == order
@@ -60,7 +60,7 @@ def test_a_code_carries_a_representation_of_its_group(length, t, symmetry):
     assert result.found and result.ansatz == "symmetric" and reference.dicke_violation(result.code, t) < 1e-13
     projector = result.code.amplitudes.T @ result.code.amplitudes.conj()
     generators = rotations.GENERATORS.get(symmetry, [(0.5, 0, 0, 0.75**0.5), (0, 0, 1, 0)])
-    for turn in rotations.spin_matrices(rotations._elements(generators), length):
+    for turn in rotations.spin_matrices(rotations.group_elements(generators), length):
         np.testing.assert_allclose(turn @ projector, projector @ turn, atol=1e-11)
 
 
@@ -77,15 +77,15 @@ def test_a_code_carries_a_representation_of_its_group(length, t, symmetry):
 )
 def test_the_independent_equations_say_what_all_of_them_do(rng, x64, kind, sizes, channel, symmetry, is_complex):
     space = space_of(kind, *sizes, channel)
-    system = next(variants(space, symmetry, is_complex)).system
+    system = next(variants(Family(space, symmetry, is_complex))).system
     equations = quadratic.Equations(system)
 
     def both(x):
         amplitudes = system.amplitudes(x)
-        gram = qj.gram(space.code(amplitudes), channel, merged=True)
+        gram = qj.gram(space.ansatz.build([amplitudes]), channel, merged=True)
         residual = gram - np.einsum("abii,jk->abjk", gram, np.eye(2)) / 2
         whole = np.append(residual, amplitudes.conj() @ amplitudes.T - np.eye(2))
-        return np.append(whole.real, whole.imag), equations.conditions(x @ equations.applied(x), 1).reshape(-1)
+        return np.append(whole.real, whole.imag), equations.residuals(x).reshape(-1)
 
     points = (
         rng.normal(size=(min(4 * equations.count * system.rows**2, 900), system.rows, system.size)) / system.size**0.5
@@ -101,41 +101,8 @@ def test_the_independent_equations_say_what_all_of_them_do(rng, x64, kind, sizes
 
 
 def test_the_count_is_that_of_the_notes():
-    (variant, _) = variants(space_of(DenseAnsatz, 11, 8, 2, qj.Deletion()), "digit-sum", False)
-    assert variant.system.surplus == (8 * 1016, 6721 - 36)
-
-
-@pytest.mark.parametrize(("kind", "length"), [(SymmetricAnsatz, 7), (DenseAnsatz, 3)])
-def test_the_optimal_objective_and_its_gradient(rng, x64, kind, length):
-    channel = qj.DeletionRate(0.1)
-    space = space_of(kind, length, 2, 2, channel)
-    system = next(variants(space, None, True)).system
-    objective, vector = optimal.OptimalInfidelity(space, system), rng.normal(size=2 * system.size)
-    for _ in range(20):
-        value, slope = objective.logarithm(vector, 1e-20)
-
-    def logarithm(point):
-        return np.log(1 - qj.fidelity(space.code(system.amplitudes(point.reshape(2, -1))), channel, "optimal"))
-
-    direction = rng.normal(size=len(vector))
-    assert value == pytest.approx(logarithm(vector), abs=1e-9)
-    assert slope @ direction == pytest.approx(
-        (logarithm(vector + 1e-5 * direction) - logarithm(vector - 1e-5 * direction)) / 2e-5, abs=1e-6
-    )
-
-
-@pytest.mark.parametrize(("length", "published"), [(4, 0.9732734), (9, 0.9928893)])
-def test_the_published_best_fidelities(length, published):
-    channel = qj.DeletionRate(0.1)
-    result = qj.search(length, channel=channel, objective="fidelity", recovery="optimal", starts=6)
-    assert result.fidelity == pytest.approx(published, abs=1e-7) and "optimal fidelity" in str(result)
-    assert result.fidelity == pytest.approx(qj.fidelity_bounds(result.code, channel, "optimal").upper, abs=1e-9)
-
-
-def test_a_fidelity_search_within_a_symmetry():
-    found = qj.search(4, objective="fidelity", symmetry="digit-sum+reversal", amplitudes="real", starts=8)
-    assert found.found and found.symmetry == "digit-sum+reversal"
-    assert qj.search(4, objective="fidelity", recovery="optimal", starts=8).found
+    (variant, _) = variants(Family(space_of(DenseAnsatz, 11, 8, 2, qj.Deletion()), "digit-sum", False))
+    assert variant.system.counts == (8 * 1016, 6721 - 36)
 
 
 def test_a_search_within_symmetries_resumes(tmp_path):
@@ -150,20 +117,6 @@ def test_a_search_within_symmetries_resumes(tmp_path):
     with pytest.raises(qj.InputError, match="its symmetry is '2I'"):
         qj.search(channel=qj.Deletion(2), resume=qj.load(out))
     assert qj.search(resume=qj.load(SAMPLES / "search-1/checkpoint.json"), starts=9).starts == 9
-
-
-def test_a_second_search_compiles_nothing():
-    qj.search(3, objective="fidelity", starts=2)
-    compiled = descent.advance._cache_size()
-    qj.search(3, channel=qj.Deletion(), objective="fidelity", starts=2, seed=1)
-    assert descent.advance._cache_size() == compiled
-
-
-def test_adam_is_stopped_between_slices(monkeypatch):
-    clock = iter(range(10**6))
-    monkeypatch.setattr("qidjax._optimize.run.time.monotonic", lambda: next(clock))
-    result = qj.search(3, objective="fidelity", starts=2, time_limit=20)
-    assert (result.stopped, result.history) == ("time", []) and result.seconds < 25
 
 
 @pytest.mark.parametrize(

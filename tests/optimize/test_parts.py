@@ -1,0 +1,151 @@
+"""The schedule, the solvers of quadratic equations and `sparsify`, each alone."""
+
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+import pytest
+
+import qidjax as qj
+from qidjax._kernels.newton import best_step_length, damped_change, gauss_newton
+from qidjax._optimize import roots
+from qidjax._optimize.ansatz import DenseAnsatz, SymmetricAnsatz
+from qidjax._optimize.bases import real_phases, site_rotation
+from qidjax._optimize.objectives import Problem
+from qidjax._optimize.quadratic import Counts, Equations
+from qidjax._optimize.schedule import expected_starts, schedule
+from qidjax._optimize.symmetries import Family, variants
+from qidjax._optimize.symmetries.spaces import Space
+from tests import reference
+
+
+def family(length, dimension, symmetry):
+    ansatz = DenseAnsatz(length, dimension, 2, False)
+    return Family(Space(ansatz, Problem(ansatz, qj.Deletion()).errors), symmetry, is_complex=False)
+
+
+def first_starts(families, count):
+    return [candidate.variant for candidate in islice(schedule(families, lambda: None), count)]
+
+
+def test_fewer_unknowns_never_mean_better_odds():
+    odds = [expected_starts(Counts(unknowns, 100), start=10**6) for unknowns in range(300, -1, -1)]
+    assert odds == sorted(odds) and odds[0] == pytest.approx(1, abs=1e-3) and odds[-1] > 10**4
+
+
+def test_a_hopeless_count_gets_a_few_starts_and_then_ever_fewer():
+    hopeless = Counts(unknowns=10, equations=1000)
+    assert expected_starts(hopeless, 1) <= 100 and expected_starts(hopeless, 50) == 50 * expected_starts(hopeless, 1)
+
+
+def test_the_schedule_favours_a_variant_with_enough_unknowns_and_starves_none():
+    starts = first_starts([family(8, 2, "digit-sum+cyclic+reversal")], 3000)
+    shares = Counter(variant.system.counts for variant in starts)
+    enough = sum(share for counts, share in shares.items() if counts.unknowns >= counts.equations)
+    assert 0.9 * len(starts) < enough < len(starts)
+    assert len({variant.label for variant in starts}) == len(list(variants(family(8, 2, "digit-sum+cyclic+reversal"))))
+
+
+def test_the_schedule_is_the_same_each_time_and_builds_a_large_family_late():
+    small = family(6, 2, "cyclic")
+    large = family(16, 2, None)
+    labels = [variant.label for variant in first_starts([large, small], 20)]
+    assert labels == [variant.label for variant in first_starts([small], 20)]
+    assert "stacks" in vars(small.space) and "stacks" not in vars(large.space)
+
+
+def test_the_schedule_passes_over_a_refused_family_and_raises_only_if_none_is_left():
+    refused = family(4, 2, "blocks:1,1")
+    assert first_starts([refused, family(4, 2, "reversal")], 1)[0].symmetry == "reversal"
+    with pytest.raises(qj.InputError, match="sum to the length"):
+        first_starts([refused], 1)
+    with pytest.raises(qj.InputError, match="too few states"):
+        first_starts([family(4, 7, "cyclic")], 1)
+
+
+@pytest.mark.parametrize(("length", "dimension", "unknowns"), [(6, 2, 64), (8, 2, 256), (9, 3, 768)])
+def test_each_solver_reaches_an_exact_code(rng, length, dimension, unknowns):
+    """The sizes take Newton's method, L-BFGS that Newton's method may finish, and L-BFGS alone."""
+    variant = next(variants(family(length, dimension, "digit-sum")))
+    start = variant.random_vector(rng)
+    losses = []
+    vector, loss = roots.solve(Equations(variant.system), start, lambda _, loss: losses.append(loss))
+    assert len(start) == unknowns and loss == losses[-1] < 1e-25 < 1e-3 < losses[0]
+    assert reference.deletion_violation(variant.code(vector).codewords) < 1e-12
+
+
+@pytest.mark.parametrize("most_newton_unknowns", [0, 160])
+def test_a_solver_gives_up_where_there_is_no_code(rng, monkeypatch, most_newton_unknowns):
+    monkeypatch.setattr(roots, "_MOST_NEWTON_UNKNOWNS", most_newton_unknowns)
+    variant = next(variants(family(3, 2, None)))
+    equations = Equations(variant.system)
+    reports = []
+    vector, loss = roots.solve(equations, variant.random_vector(rng), lambda *report: reports.append(report))
+    assert loss == pytest.approx((equations.residuals(vector.reshape(2, -1)) ** 2).sum())
+    assert loss > 0.01 and len(reports) < 10
+
+
+def test_the_expansion_of_the_residuals_along_a_line(rng):
+    equations = Equations(next(variants(family(5, 2, None))).system)
+    x, direction = rng.normal(size=(2, 2, 32))
+    residuals = equations.residuals(x)
+    linear = equations.linear_part(x, equations.applied(direction))
+    expected = residuals + 0.3 * linear + 0.09 * equations.quadratic_part(direction)
+    np.testing.assert_allclose(equations.residuals(x + 0.3 * direction), expected, atol=1e-10)
+    gradient = equations.gradient(residuals, equations.applied(x))
+    assert 4 * np.vdot(gradient, direction) == pytest.approx(2 * np.vdot(residuals, linear))
+
+
+def test_the_best_step_length_against_a_grid(rng):
+    grid = np.linspace(-5, 5, 20001)[:, None]
+    for a, b, c in rng.normal(size=(20, 3, 4)):
+        length = best_step_length(a, b, c)
+        least = ((a + grid * b + grid**2 * c) ** 2).sum(axis=1).min()
+        assert ((a + length * b + length**2 * c) ** 2).sum() <= least + 1e-3
+
+
+def test_a_damped_step_is_a_regularised_least_squares_solution(rng):
+    jacobian = rng.normal(size=(3, 5))
+    residuals = rng.normal(size=3)
+    stacked = np.vstack([jacobian, 0.5 * np.eye(5)])
+    expected = np.linalg.lstsq(stacked, np.append(-residuals, np.zeros(5)))[0]
+    np.testing.assert_allclose(damped_change(jacobian, residuals, 0.25), expected)
+
+
+def test_gauss_newton_goes_to_the_nearest_point_of_a_circle():
+    iterates = gauss_newton(np.array([3.0, 4.0]), lambda x: np.array([x @ x - 1]), lambda x: 2 * x[None], np.sqrt)
+    *_, last = islice(iterates, 9)
+    np.testing.assert_allclose(last.point, [0.6, 0.8], atol=1e-9)
+
+
+def test_a_site_rotation_is_the_same_on_dicke_states_and_on_words(rng):
+    symmetric = SymmetricAnsatz(3, 2, 3, True)
+    dense = DenseAnsatz(3, 2, 3, True)
+    (codewords,) = symmetric.arrays(symmetric.random_vector(rng))
+    exponent = rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3))
+    exponent -= exponent.conj().T
+    on_words = site_rotation(dense)(dense.arrays_of(symmetric.build([codewords]))[0], exponent)
+    on_dicke_states = symmetric.build([site_rotation(symmetric)(codewords, exponent)])
+    np.testing.assert_allclose(dense.arrays_of(on_dicke_states)[0], on_words, atol=1e-12)
+
+
+def test_phases_are_undone_only_where_they_can_be(rng):
+    ansatz = SymmetricAnsatz(4, 2, 2, True)
+    real = rng.normal(size=(2, 5))
+    disguised = real * np.exp(1j * (0.7 * np.arange(5) + np.array([[0.2], [1.1]])))
+    np.testing.assert_allclose(abs(next(real_phases(disguised, real != 0, ansatz, rng))), abs(real), atol=1e-6)
+    disguised[0, 2] *= 1j
+    assert not list(real_phases(disguised, real != 0, ansatz, rng))
+
+
+def test_sparsify_keeps_the_basis_that_a_channel_singles_out(rng):
+    flips = qj.Kraus([np.eye(8) * 0.9**0.5, np.kron([[0, 1], [1, 0]], np.eye(4)) * 0.1**0.5])
+    mixing = np.linalg.qr(rng.normal(size=(2, 2)))[0]
+    mixed = np.tensordot(mixing, qj.WordCode([["000"], ["111"]]).to_dense().codewords, 1)
+    sparse = qj.sparsify(qj.DenseCode(mixed).named("mixed", {"note": 1}), flips)
+    assert [len(codeword) for codeword in sparse.codewords] == [1, 1] and qj.verify(sparse, flips)
+    assert (sparse.name, sparse.metadata) == ("mixed", {"note": 1})
+
+
+def test_sparsify_with_no_time_still_returns_a_correctable_code():
+    assert qj.verify(qj.sparsify(qj.search(4).code, time_limit=1e-9), qj.Deletion())
