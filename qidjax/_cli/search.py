@@ -1,7 +1,13 @@
+import math
 import shlex
+import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from types import FrameType
 from typing import Annotated
 
 import typer
@@ -17,12 +23,21 @@ from .._formats.specs import read_channel
 from .._formats.storage.files import require_writable
 from .._formats.storage.locks import locked
 from .._optimize import search as searching
-from .._optimize.result import SearchProgress
+from .._optimize.result import SearchProgress, SearchResult
 from .._optimize.sparsify import sparsify
 from . import options
 from .progress import progress_bar
 
-_CHECKPOINT_SECONDS, _SPARSIFY_SECONDS = 20, 60
+_CHECKPOINT_SECONDS = 20
+_SPARSIFY_SECONDS = 60
+# What a shell reports for a program that SIGINT or SIGTERM ended.
+_INTERRUPTED = 130
+_TERMINATED = 143
+_NOT_IN_THE_COMMAND = ("out", "resume", "force", "plot", "device", "as_json")
+_JSON_FIELDS = (
+    *("found", "violation", "fidelity", "objective", "starts", "seconds", "stopped", "unfinished"),
+    *("recovery", "ansatz", "symmetry", "variant", "impossible"),
+)
 
 
 def search(
@@ -60,7 +75,7 @@ def search(
     device: options.DeviceOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Find a code. Ctrl-C keeps the best so far.
+    """Find a code. Ctrl-C or SIGTERM keeps the best so far.
 
     \b
     qidjax search --length 11 --dimension 9 --ansatz auto --out code.npz
@@ -73,28 +88,21 @@ def search(
     check_figure_path(plot)
     if out:
         context.with_resource(locked(out))
-    channel, resumed = read_channel(spec), _check_out(out, resume, force, ansatz)
+    channel = read_channel(spec)
+    resumed = _check_out(out, resume, force, ansatz)
     if length is None and start is None and resumed is None:
         raise InputError("give --length, or a code to --start from")
-    command = _command_line(context)
+    if start is not None and starts is None:
+        # A resumed search gets its checkpoint in place of --start, and must keep the default that goes with --start.
+        starts = 0
+    output = _Output(out, context, resumed)
 
-    def store(code: Code) -> None:
-        if out:
-            save(code.named(code.name, {**code.metadata, "command": command}), out)
-
-    with progress_bar("searching") as show:
-        last_stored = time.monotonic()
+    with progress_bar("searching") as show, _termination_as_interrupt() as terminated, output.saving_on_interrupt():
 
         def on_progress(progress: SearchProgress) -> None:
-            nonlocal last_stored
-            show(
-                progress.starts,
-                progress.total_starts or None,
-                f"{progress.starts} starts, best loss {progress.best_loss:.2e}",
-            )
-            if time.monotonic() - last_stored > _CHECKPOINT_SECONDS:
-                store(progress.checkpoint())
-                last_stored = time.monotonic()
+            remark = f"{progress.starts} starts, best loss {progress.best_loss:.2e}"
+            show(progress.starts, progress.total_starts or None, remark)
+            output.note(progress)
 
         result = searching.search(
             length,
@@ -115,26 +123,105 @@ def search(
             symmetry=symmetry,
             recovery=recovery,
         )
-        store(result.code)
-        if make_sparse and result.found and result.stopped != "interrupt":
+        output.store(result.code)
+        if make_sparse and result.found and result.stopped != "interrupt" and not _is_sparsified(result.code):
             show(0, None, "found; making it sparse")
-            left = _SPARSIFY_SECONDS if time_limit is None else max(time_limit - result.seconds, 0.1)
-            sparse = sparsify(result.code, channel, seed=seed, tol=tol, time_limit=min(left, _SPARSIFY_SECONDS))
+            sparse = sparsify(result.code, channel, seed=seed, tol=tol, time_limit=_time_left(time_limit, result))
             result = replace(result, code=sparse, verdict=verify(sparse, channel, tol=tol))
-            store(sparse)
+            output.store(sparse, is_sparsified=True)
+
     if plot:
         from .._display import plots
 
         save_figure(plots.convergence(result), plot)
-    if as_json:
-        fields: tuple[str, ...] = ("found", "violation", "fidelity", "objective", "starts", "seconds", "stopped")
-        fields += ("recovery", "ansatz", "symmetry", "variant", "impossible")
-        report = {name: getattr(result, name) for name in fields}
-        options.print_json({**report, "code": options.code_json(result.code), "channel": spec, "out": out and str(out)})
-    else:
+    _print(result, spec, out, as_json)
+    if terminated.is_set():
+        raise typer.Exit(_TERMINATED)
+    if result.stopped == "interrupt":
+        raise typer.Exit(_INTERRUPTED)
+    raise typer.Exit(0 if result.found or objective == "fidelity" else 1)
+
+
+class _Output:
+    """The file of --out, if there is one. It holds the best code so far, and the command that finds it."""
+
+    def __init__(self, path: Path | None, context: typer.Context, resumed: Code | None) -> None:
+        self.path = path
+        self.context = context
+        self.resumed = resumed
+        self.unstored: SearchProgress | None = None
+        self.last_stored = time.monotonic()
+
+    def store(self, code: Code, is_sparsified: bool = False) -> None:
+        # A finished search gives its checkpoint back, and then the file stays as it is.
+        if self.path and (is_sparsified or code is not self.resumed):
+            command = _command_line(self.context, is_sparsified)
+            save(code.named(code.name, {**code.metadata, "command": command}), self.path)
+        self.unstored = None
+        self.last_stored = time.monotonic()
+
+    def note(self, progress: SearchProgress) -> None:
+        self.unstored = progress
+        if time.monotonic() - self.last_stored > _CHECKPOINT_SECONDS:
+            self.store(progress.checkpoint())
+
+    @contextmanager
+    def saving_on_interrupt(self) -> Iterator[None]:
+        """The search itself catches an interrupt between its steps, but not while it judges its best code."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self.unstored:
+                self.store(self.unstored.checkpoint())
+            raise
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[threading.Event]:
+    """A scheduler ends a job with SIGTERM, which here acts as Ctrl-C does. The event says whether it came."""
+    terminated = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        # Only the main thread may handle signals.
+        yield terminated
+        return
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        # A job can get the signal from several senders, and a second one must not cut the saving short.
+        if not terminated.is_set():
+            terminated.set()
+            raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield terminated
+    except KeyboardInterrupt:
+        if terminated.is_set():
+            raise typer.Exit(_TERMINATED) from None
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _is_sparsified(code: Code) -> bool:
+    return "--sparsify" in str(code.metadata.get("command", "")).split()
+
+
+def _time_left(time_limit: float | None, result: SearchResult) -> float:
+    """For --sparsify. It always gets a moment."""
+    if time_limit is None:
+        return _SPARSIFY_SECONDS
+    return min(max(time_limit - result.seconds, 0.1), _SPARSIFY_SECONDS)
+
+
+def _print(result: SearchResult, spec: str, out: Path | None, as_json: bool) -> None:
+    if not as_json:
         say(f"{code_summary(result.code)}; {spec}", str(result))
         say(f"written to {out}" if out else "not stored; --out FILE keeps the code")
-    raise typer.Exit(130 if result.stopped == "interrupt" else 0 if result.found or objective == "fidelity" else 1)
+        return
+    report = {name: getattr(result, name) for name in _JSON_FIELDS}
+    if math.isnan(result.violation):
+        report["violation"] = None
+    options.print_json({**report, "code": options.code_json(result.code), "channel": spec, "out": out and str(out)})
 
 
 def _check_out(out: Path | None, resume: bool, force: bool, ansatz: str | None) -> Code | None:
@@ -144,11 +231,11 @@ def _check_out(out: Path | None, resume: bool, force: bool, ansatz: str | None) 
             raise InputError("--resume needs --out, which holds the checkpoint")
         return None
     require_writable(out)
-    holds = {"mps": ("npz",), "symmetric": ("json", "jsonl", "text", "latex")}.get(ansatz or "")
-    if format_of(out) not in (holds or [format_of(out)]):
-        raise InputError(
-            f"a code from --ansatz {ansatz} needs a {'.npz' if ansatz == 'mps' else '.json'} file for --out"
-        )
+    file_format = format_of(out)
+    if ansatz == "mps" and file_format != "npz":
+        raise InputError("a code from --ansatz mps needs a .npz file for --out")
+    if ansatz == "symmetric" and file_format not in ("json", "jsonl", "text", "latex"):
+        raise InputError("a code from --ansatz symmetric needs a .json file for --out")
     if not out.exists() or not out.stat().st_size:
         return None
     if not resume and not force:
@@ -156,18 +243,15 @@ def _check_out(out: Path | None, resume: bool, force: bool, ansatz: str | None) 
     return load(out) if resume else None
 
 
-def _command_line(context: typer.Context) -> str:
-    """The options that shape the result, as a command."""
+def _command_line(context: typer.Context, is_sparsified: bool) -> str:
+    """The options that shape the stored code, as a command."""
+    values = {**context.params, "make_sparse": is_sparsified}
     words = ["qidjax", "search"]
     for option in context.command.params:
-        value = context.params[str(option.name)]
-        if value not in (None, option.default) and option.name not in (
-            "out",
-            "resume",
-            "force",
-            "plot",
-            "device",
-            "as_json",
-        ):
-            words += [option.opts[0]] if value is True else [option.opts[0], str(value)]
+        value = values[str(option.name)]
+        if value in (None, option.default) or option.name in _NOT_IN_THE_COMMAND:
+            continue
+        words.append(option.opts[0])
+        if value is not True:
+            words.append(str(value))
     return shlex.join(words)
