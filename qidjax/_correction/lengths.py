@@ -5,6 +5,7 @@ gets its route before any is computed, so that a refusal comes before the work.
 """
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from .._channels.channel import Channel
@@ -18,12 +19,15 @@ from .._routes.jobs import fitting_offer
 from .._routes.route import Product
 from .._routes.table import Offer, best_offer
 from .._runtime.placement import Placement, place
+from .._runtime.threads import one_blas_thread
 from .gram import errors_on
 
 # A length with a probability below this cannot change a double.
 _NEGLIGIBLE = 1e-18
 # Below this probability, the last digits of a length's fidelity do not show in the sum.
 _UNLIKELY = 1e-8
+# With fewer multiplications than these, the threads of BLAS would mostly wait for each other.
+_WORTH_BLAS_THREADS = 2**30
 
 
 class Length(NamedTuple):
@@ -63,7 +67,9 @@ def measure_each(form: Representation, lengths: Sequence[Length], measure: str) 
     results = []
     for length in lengths:
         try:
-            results.append(_measure_one(encoding, length, measure))
+            is_small = length.offer is not None and length.offer.cost.multiplications < _WORTH_BLAS_THREADS
+            with one_blas_thread() if is_small else nullcontext():
+                results.append(_measure_one(encoding, length, measure))
         except TooLargeError:
             if not length.is_optional:
                 raise

@@ -5,7 +5,8 @@ gradient takes the same way backwards.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,14 @@ from .._kernels.slopes import slope_of_outputs, slope_of_rows
 from .._kernels.spectral import inverse_sqrt
 from .._routes.densities import Path, cheapest_start, local_error, path_of, through_stage
 from .._routes.encoded import EIGH_COST, measuring_cost
+from .._runtime.threads import cores, in_threads
 
 # The outputs, their gradient, and the copies that one stage or one gradient makes of them, as complex numbers.
 _BYTES_OF_AN_OUTPUT_ENTRY = 128
+# From a job of this many bytes (9 qubits under a rate), the lengths are shared among threads. From that many
+# (13 qubits), one length outweighs the others, and BLAS shares each product instead.
+_WORTH_THREADS = 2**24
+_WORTH_BLAS_THREADS = 2**30
 
 
 class Slope(NamedTuple):
@@ -142,19 +148,46 @@ def petz_slope(
 
 
 def slope_of_mixture(
-    groups: Sequence[Operators], codewords: Inexact[np.ndarray, "K word"], chances: Float[np.ndarray, " length"]
+    groups: Sequence[Operators],
+    codewords: Inexact[np.ndarray, "K word"],
+    chances: Float[np.ndarray, " length"],
+    shares_cores: bool = False,
 ) -> Slope:
-    """The same with `chances` for the probabilities of the output lengths."""
+    """The same with `chances` for the probabilities of the output lengths.
+
+    With `shares_cores` it chooses the threads itself. Otherwise it runs on the caller's, with the caller's BLAS limit.
+    """
     whitening = inverse_sqrt(codewords @ adjoint(codewords))
     basis = np.asarray(whitening @ codewords)
-    values, gradient = _slope_at_basis(_plan(tuple(groups), len(basis)), basis, chances)
+    plan = _plan(tuple(groups), len(basis))
+    # The outputs of all lengths are one task, and the largest. The images of each length are another.
+    tasks = [partial(_by_outputs, plan, basis, chances)]
+    for index in reversed(range(len(groups))):
+        if isinstance(plan.ways[index], Operators):
+            tasks.append(partial(_by_images, plan, index, basis, chances))
+    if shares_cores and plan.size < _WORTH_BLAS_THREADS:
+        slopes = list(in_threads(call, tasks, workers=min(cores(), len(tasks)) if plan.size > _WORTH_THREADS else 1))
+    else:
+        slopes = [task() for task in tasks]
+
+    gradient = np.sum([slope.gradient for slope in slopes], axis=0)
     if not np.iscomplexobj(codewords):
         gradient = gradient.real
     # Only the span counts, so a change within it does nothing.
-    return Slope(values, whitening @ (gradient - gradient @ adjoint(basis) @ basis))
+    gradient = whitening @ (gradient - gradient @ adjoint(basis) @ basis)
+    return Slope(np.sum([slope.values for slope in slopes], axis=0), gradient)
 
 
-def _slope_at_basis(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slope:
+def _by_images(plan: _Plan, index: int, basis: np.ndarray, chances: np.ndarray) -> Slope:
+    """The share of one length."""
+    ket_map = _ket_map(plan.ways[index], len(basis))
+    values = np.zeros(len(chances))
+    values[index], in_rows = slope_of_rows(ket_map.rows(basis), len(basis))
+    return Slope(values, chances[index] * ket_map.pulled(in_rows))
+
+
+def _by_outputs(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slope:
+    """The share of all the lengths that go by their outputs."""
     dimension = len(basis)
     rows = {}
     outputs: dict[Path, np.ndarray] = {}
@@ -165,26 +198,22 @@ def _slope_at_basis(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slop
             rows[path] = _ket_map(on_kets, dimension).rows(basis)
             outputs[path] = np.asarray(choi_of_rows(rows[path], dimension))
 
-    values = []
-    parts = []
+    values = np.zeros(len(chances))
     in_outputs: dict[Path, np.ndarray] = {}
-    for way, chance in zip(plan.ways, chances, strict=True):
-        if isinstance(way, Operators):
-            value, in_rows = slope_of_rows(_ket_map(way, dimension).rows(basis), dimension)
-            parts.append(chance * _ket_map(way, dimension).pulled(in_rows))
-        else:
-            value, in_outputs[way] = slope_of_outputs(outputs.pop(way))
-            in_outputs[way] *= chance
-        values.append(value)
+    for index, way in enumerate(plan.ways):
+        if not isinstance(way, Operators):
+            values[index], in_outputs[way] = slope_of_outputs(outputs.pop(way), chances[index])
 
+    in_basis = np.zeros_like(basis)
     for path, on_kets in reversed(plan.paths.items()):
         gradient = in_outputs.pop(path)
         if on_kets is None:
             earlier = np.asarray(through_stage(gradient, path[-1], _local_error(path[-1]), is_adjoint=True))
-            in_outputs[path[:-1]] = earlier + in_outputs.get(path[:-1], 0)
+            earlier += in_outputs.get(path[:-1], 0)
+            in_outputs[path[:-1]] = earlier
         else:
             # C = X^† X for the flattened rows X, and the gradient in C is Hermitian.
             flat = rows[path].reshape(on_kets.count, -1)
             in_rows = flat @ gradient.reshape(flat.shape[1], -1)
-            parts.append(2 * _ket_map(on_kets, dimension).pulled(in_rows.reshape(rows[path].shape)))
-    return Slope(np.array(values), sum(parts, np.zeros_like(basis)))
+            in_basis = in_basis + 2 * _ket_map(on_kets, dimension).pulled(in_rows.reshape(rows[path].shape))
+    return Slope(values, in_basis)

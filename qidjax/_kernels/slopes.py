@@ -44,8 +44,10 @@ def slope_of_rows(rows: Inexact[np.ndarray, "AK d"], dimension: int) -> tuple[fl
     return float(np.vdot(traces, traces).real) / dimension**2, gradient
 
 
-def slope_of_outputs(choi: Inexact[np.ndarray, "K d K d"]) -> tuple[float, Inexact[np.ndarray, "K d K d"]]:
-    """F and its gradient in the outputs rho_ij. Since rho_ji = rho_ij^†, only those with i <= j are turned.
+def slope_of_outputs(
+    choi: Inexact[np.ndarray, "K d K d"], weight: float = 1.0
+) -> tuple[float, Inexact[np.ndarray, "K d K d"]]:
+    """F, and `weight` times its gradient in the outputs rho_ij. Only those with i <= j are turned.
 
     Let sum_i rho_ii = W diag(s^2) W^†, V = W diag(s^-1/2) and D_ij = V^† rho_ij V. Then F = sum_ij |D_ij|^2 / K^2.
     With E = sum_ij D_ij D_ji,
@@ -67,7 +69,7 @@ def slope_of_outputs(choi: Inexact[np.ndarray, "K d K d"]) -> tuple[float, Inexa
     squares = column_overlaps(turned.reshape(-1, len(roots)))
 
     through_sum = squares / (roots[:, None] + roots)
-    scaled = scaled * (2 / dimension**2)
+    scaled = scaled * (2 * weight / dimension**2)
     gradient = np.empty(choi.shape, choi.dtype)
     for i, j in pairs:
         if i == j:

@@ -151,7 +151,10 @@ def through_stage(
     if is_adjoint:
         error = error.conj().transpose(2, 3, 0, 1)
         writes = stage.reads
-    by_counter = {0: choi}
+    # Uniform places weigh on the smaller side.
+    scale = 1.0 if has_place_weights(stage) else 1 / stage.places.count
+    grows = error.shape[0] > error.shape[2]
+    by_counter = {0: choi * scale if grows else choi}
     for site, moves in enumerate(_moves(stage.places)):
         weighted = multiply(error, stage.place_weights()[site]) if has_place_weights(stage) else error
         following: dict[int, Array] = {}
@@ -164,4 +167,4 @@ def through_stage(
                 following[behind] = with_error_at(following.get(behind), by_counter[counter], weighted, in_front)
         by_counter = following
     outputs = by_counter[stage.error_count]
-    return outputs if has_place_weights(stage) else outputs * (1 / stage.places.count)
+    return outputs if grows else outputs * scale
