@@ -1,11 +1,14 @@
 """The manual as a site that needs no network: mathematics becomes MathML as it is built."""
 
+import dataclasses
 import re
 from pathlib import Path
 from typing import Any
 
 from docutils import nodes
 from latex2mathml.converter import convert
+
+import qidjax
 
 project = html_title = "qidjax"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -15,8 +18,12 @@ default_role = "code"
 smartquotes = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+autodoc_default_options = {"members": True}
+napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
 html_theme = "furo"
-html_static_path, html_css_files = ["static"], ["math.css"]
+html_static_path = ["static"]
+html_css_files = ["math.css"]
 html_math_renderer = "mathml"
 html_show_copyright = html_copy_source = False
 
@@ -28,10 +35,33 @@ def _write_math(writer: Any, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def _with_links(page: str) -> str:
+    """On the API page, each public name leads to its entry in the reference."""
+    targets = {name: f"qidjax.{name}" for name in qidjax.__all__}
+    for module in (qidjax.catalog, qidjax.circuits, qidjax.interop, qidjax.plot):
+        targets |= {f"{module.__name__.removeprefix('qidjax.')}.{x}": f"{module.__name__}.{x}" for x in module.__all__}
+
+    def linked(found: re.Match[str]) -> str:
+        target = targets.get(found[2])
+        # In lower case and with no arguments, it is an attribute that shares a function's name.
+        is_attribute = found[2].islower() and not found[3]
+        return found[0] if target is None or is_attribute else f"{{py:obj}}`{found[1]} <{target}>`"
+
+    return re.sub(r"`(([\w.]+)(\([^`]*\))?)`", linked, page)
+
+
+def _signature(app: Any, what: str, name: str, value: Any, *_: Any) -> tuple[str, None] | None:
+    """Results are made by qidjax alone, so their constructors are left out."""
+    is_result = what == "class" and (dataclasses.is_dataclass(value) or value is qidjax.Recovery)
+    return ("", None) if is_result else None
+
+
 def _page(app: Any, name: str, source: list[str]) -> None:
     """A line `<!-- FILE -->` stands for that file of the repository, and a block's title becomes its caption."""
     text = re.sub(r"<!-- (\w+\.md) -->", lambda found: (_ROOT / found[1]).read_text("utf-8"), source[0])
     text = text.replace("](docs/", "](").replace("](CONTRIBUTING.md", "](contributing.md")
+    if name == "api":
+        text = _with_links(text)
     source[0] = re.sub(r"(?m)^```(\w+) title=(\S+)$", r"```{code-block} \1\n:caption: \2\n", text)
 
 
@@ -39,7 +69,10 @@ def _docstring(app: Any, what: str, name: str, value: Any, options: Any, lines: 
     """Docstrings have formulas between dollars, and kets that reStructuredText would take for markup."""
 
     def rewritten(found: re.Match[str]) -> str:
-        return f":math:`{found[1]}`" if found[1] else found[2] or "\\" + found[0]
+        formula, literal = found.groups()
+        if formula:
+            return f":math:`{formula}`"
+        return literal or "\\" + found[0]
 
     end = next((k for k, line in enumerate(lines) if line.lstrip().startswith(">>>")), len(lines))
     lines[:end] = [re.sub(r"\$([^$]+)\$|(`[^`]*`)|[|*]|_(?!\w)", rewritten, line) for line in lines[:end]]
@@ -48,4 +81,5 @@ def _docstring(app: Any, what: str, name: str, value: Any, options: Any, lines: 
 def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (_write_math, None), (_write_math, None))
     app.connect("source-read", _page)
+    app.connect("autodoc-process-signature", _signature)
     app.connect("autodoc-process-docstring", _docstring, priority=400)

@@ -18,13 +18,17 @@ PUBLIC = {
     if callable(getattr(module, name))
 }
 BLOCK = re.compile(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+SLOW = {"scaling.md", "optimisation.md", "optimising.md", "codes.md", "loss-and-noise.md"}
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if re.search("```(pycon|console)", page.read_text("utf-8"))],
-    ids=lambda page: page.name,
+    [
+        pytest.param(page, id=page.relative_to(ROOT).as_posix(), marks=pytest.mark.slow if page.name in SLOW else ())
+        for page in PAGES
+        if re.search("```(pycon|console)", page.read_text("utf-8"))
+    ],
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -70,6 +74,11 @@ def test_the_api_page_lists_every_public_name():
     text = (ROOT / "docs/api.md").read_text("utf-8")
     for module in (qj, qj.catalog, qj.circuits, qj.interop, qj.plot):
         assert [name for name in module.__all__ if not re.search(rf"`(\w+\.)?{name}\b", text)] == []
+
+
+def test_the_reference_has_every_public_name():
+    listed = set(re.findall(r":: qidjax\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8")))
+    assert listed == set(qj.__all__)
 
 
 def test_the_table_of_codes_lists_every_found_code():

@@ -18,7 +18,7 @@ def bench(
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="For results.json and scaling.png.")] = Path(
         "bench-results"
     ),
-    quick: Annotated[bool, typer.Option("--quick", help="A few small sizes, in under a minute.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="A few small sizes, in about a minute.")] = False,
     devices: Annotated[
         list[str] | None,
         typer.Option("--device", metavar="cpu|gpu", help="May be repeated. Default: all that there are."),
