@@ -11,13 +11,14 @@ from qidjax._benchmark import machine
 from qidjax._benchmark.timing import rerun_without_blas_overrides
 from qidjax._runtime.devices import platform_devices, using_device
 
-from . import batch, large, probes, proofs, search, verify
+from . import batch, fidelity, large, probes, proofs, search, verify
 from .timing import Row
 
 PARTS = {
     "verify": verify.rows,
     "batch": batch.rows,
     "search": search.rows,
+    "fidelity": fidelity.rows,
     "large": large.rows,
     "probes": probes.rows,
     "proofs": proofs.rows,

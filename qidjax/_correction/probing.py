@@ -6,12 +6,15 @@ probe is F at random u and v. One that is no such multiple leads to a witness, a
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Inexact
 
 from .._channels.operators import Operators
+from .._codes.amplitudes import are_equal
 from .._codes.representation import Representation
+from .._errors import InputError
 from .._kernels.fields import Field, Floats
 from .._kernels.gram import kl_residual
 from .._routes import jobs
@@ -37,14 +40,35 @@ _WORST_MODULAR_CHANCE = 0.1
 
 def probed(form: Representation, operators: Operators, tol: float, seed: int) -> Finding:
     network: Network = jobs.run(Product.PROBE, form, operators)
-    is_orthogonal(form, _overlaps(network, Floats()), tol)
+    are_distinct = is_orthogonal(form, _overlaps(network, Floats()), tol)
     if form.dimension == 1:
         return Finding(violation=0.0)
     rng = np.random.default_rng(seed)
-    # Other errors have entries that are no whole numbers.
-    whole = network.in_whole_numbers() if operators.edits and operators.inserts_symbols else None
-    finding = None if whole is None else _by_residues(network, whole, tol, rng)
-    return finding or _by_floats(network, tol, rng)
+    whole = network.in_whole_numbers() if _has_whole_numbers(form, operators) else None
+    # As on the Gram route, no tolerance lets sets of words pass that fail.
+    finding = None if whole is None else _by_residues(network, whole, 0.0 if form.sets else tol, rng)
+    if finding is not None:
+        return finding
+    if are_distinct:
+        return _by_floats(network, tol, rng)
+    finding = _by_floats(network, 0.0, rng)
+    if finding.witness is None:
+        raise InputError("the codewords are not orthonormal: two of the sets share a word")
+    return finding
+
+
+def _has_whole_numbers(form: Representation, operators: Operators) -> bool:
+    """Whether the errors are 0s and 1s, and the network's doubles have the very ratios of the code's amplitudes."""
+    if not (operators.edits and operators.inserts_symbols):
+        return False
+    if form.words is None:
+        # A symmetric code was rounded on its way to the network.
+        return not form.is_symmetric
+    _, owners, amplitudes = form.terms()
+    if any(amplitude.real and amplitude.imag for amplitude in amplitudes):
+        return False
+    borders = np.searchsorted(owners, np.arange(form.dimension + 1))
+    return all(are_equal(amplitudes[first:stop], up_to_sign=True) for first, stop in pairwise(borders))
 
 
 def _overlaps(network: Network, field: Field) -> Inexact[np.ndarray, "K K"]:

@@ -164,6 +164,25 @@ def test_whole_amplitudes_are_decided_modulo_primes():
         assert verdict and verdict.exact and verdict.violation == 0 and "modulo primes" in str(verdict)
 
 
+def test_amplitudes_that_round_to_a_code_are_not_called_one_exactly():
+    code = qj.SymmetricCode([{0: 10**17 + 1, 4: 10**17}, {2: 1}], length=4)
+    for form in (code, code.to_words()):
+        assert not qj.verify(form, qj.Deletion(), method="gram")
+        assert not qj.verify(form, qj.Deletion(), method="probe").exact
+
+
+@pytest.mark.parametrize("shared", ["0011", "0001"])
+@pytest.mark.parametrize("phase", [1, 0.6 + 0.8j])
+def test_no_tolerance_lets_failing_sets_pass(shared, phase):
+    prefixes = [f"{number:09b}" for number in range(512)]
+    sets = [[start + word for start in prefixes for word in row] for row in qj.load("hagiwara-nakayama-4").codewords]
+    sets[0].append(prefixes[0] + shared)
+    code = qj.WordCode([dict.fromkeys(row, phase) for row in sets])
+    verdict = qj.verify(code, qj.Deletion(), tol=0.05, method="probe")
+    # With a phase and no shared word, the amplitudes are no whole numbers, and the tolerance decides.
+    assert verdict.witness or (phase != 1 and shared == "0001" and not verdict.exact)
+
+
 def test_a_complex_bra_is_conjugated_modulo_primes():
     """The probes' residues of <0|A†B|1> cancel only if i goes to -i."""
     code = qj.loads("\n".join(generator.replace("X", "Y") for generator in surface_generators(3)))
