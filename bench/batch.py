@@ -23,12 +23,12 @@ from .timing import Row, require_agreement, run_process, speedup
 def word_candidates(count: int, half_pass: bool) -> np.ndarray:
     """Three sets of three distinct qutrit words of length 6; the passing ones are the paper's with symbols renamed."""
     generator = np.random.default_rng(0)
-    numbers = generator.integers(729, size=(count, 3, 1)) + generator.integers(1, 243, size=(count, 3, 3)).cumsum(
-        axis=2
-    )
+    starts = generator.integers(729, size=(count, 3, 1))
+    # Three steps of less than a third of all 729 words never come round to the same word.
+    numbers = starts + generator.integers(1, 243, size=(count, 3, 3)).cumsum(axis=2)
     words = np.array(list(itertools.product(range(3), repeat=6)), np.int8)[numbers % 729]
     if half_pass:
-        paper = np.array([[[*map(int, word)] for word in own] for own in qj.load("shibayama-6").codewords])
+        paper = np.array([[[*map(int, word)] for word in codeword] for codeword in qj.load("shibayama-6").codewords])
         renamed = np.array(list(itertools.permutations(range(3))), np.int8)[:, paper]
         words[::2] = renamed[generator.integers(6, size=len(words[::2]))]
     return words
@@ -53,7 +53,8 @@ def word_row(count: int, half_pass: bool) -> Row:
 
 def dense_rows(quick: bool) -> Iterator[Row]:
     stack = random_codes(256 if quick else 4096, 8, 2, 2)
-    qutip_violation, loop = baselines.qutip_checker(8, 2), baselines.numpy_loop(stack.shape[1:])
+    qutip_violation = baselines.qutip_checker(8, 2)
+    loop = baselines.numpy_loop(stack.shape[1:])
     timings = race(
         2 if quick else 9,
         once=("qutip",),
@@ -73,9 +74,10 @@ def dense_rows(quick: bool) -> Iterator[Row]:
 
 def loop_rows(quick: bool) -> Iterator[Row]:
     """Batches that no tuned kernel takes, against a loop over `verify`."""
-    generator, scale = np.random.default_rng(0), 4 if quick else 1
+    generator = np.random.default_rng(0)
+    scale = 4 if quick else 1
     large_sets = [
-        qj.WordCode([[f"{word:012b}" for word in own] for own in generator.choice(4096, (3, 20), replace=False)])
+        qj.WordCode([[f"{word:012b}" for word in words] for words in generator.choice(4096, (3, 20), replace=False)])
         for _ in range(400 // scale)
     ]
     symmetric = [
@@ -83,11 +85,11 @@ def loop_rows(quick: bool) -> Iterator[Row]:
     ]
     for case, codes, channel in (
         ("sets of 20 words", large_sets, qj.Deletion()),
-        ("dense 15-qubit codes", [qj.DenseCode(own) for own in random_codes(40 // scale, 15, 2, 2)], qj.Deletion()),
+        ("dense 15-qubit codes", list(map(qj.DenseCode, random_codes(40 // scale, 15, 2, 2))), qj.Deletion()),
         ("symmetric 15-qubit codes, t = 2", symmetric, qj.Deletion(2)),
         (
             "dense 7-qubit codes, t = 2",
-            [qj.DenseCode(own) for own in random_codes(400 // scale, 7, 2, 2)],
+            list(map(qj.DenseCode, random_codes(400 // scale, 7, 2, 2))),
             qj.Deletion(2),
         ),
     ):
@@ -101,18 +103,19 @@ def loop_rows(quick: bool) -> Iterator[Row]:
 
 def file_rows(quick: bool) -> Iterator[Row]:
     """From the start of the process to the last row. Nearly all of these candidates fail, which suits the script."""
-    counts, runs = (10_000, 100_000) if quick else (100_000, 10**6), []
+    counts = (10_000, 100_000) if quick else (100_000, 10**6)
+    runs = []
     with tempfile.TemporaryDirectory() as folder:
         source, ours, theirs = (Path(folder, name) for name in ("candidates.jsonl", "qidjax.jsonl", "script.jsonl"))
         for count in counts:
             with source.open("w") as stream:
                 candidates = as_strings(word_candidates(count, False))
                 stream.writelines(json.dumps({"levels": 3, "codewords": sets}) + "\n" for sets in candidates)
-            own = []
+            attempts = []
             for _ in range(3):
                 ours.unlink(missing_ok=True)
-                own.append(run_process([sys.executable, "-m", "qidjax", "batch", str(source), "--out", str(ours)]))
-            runs.append(min(own))
+                attempts.append(run_process([sys.executable, "-m", "qidjax", "batch", str(source), "--out", str(ours)]))
+            runs.append(min(attempts))
         script = [sys.executable, "-m", "bench.file_baseline", str(source), str(theirs)]
         script_seconds = min(run_process(script)[0] for _ in range(2))
         verdicts = (

@@ -1,7 +1,11 @@
-"""Finding word-set codes as the paper does: each A_i is a union of orbits under a symmetry.
+"""Finding word-set codes as the paper does: each set A_i is a union of orbits under a symmetry.
 
-The ratio condition says that all A_i have one signature, and the distance condition that no two share a deletion. So
-unions are grouped by signature, and only compatible unions of one group are ever combined.
+A set's *signature* is, for every two deletions a and b, the number of words that are its images under both, divided by
+its size. The ratio condition says that all A_i have one signature. The distance condition says that no two of them
+share an image. So unions are grouped by signature, and only compatible unions of one group are ever combined.
+
+A signature is kept as a hash, sum_ab count_ab x_a y_b / size modulo a prime, with random x and y. A set of orbits, or
+of unions, is kept as a bit mask.
 """
 
 import random
@@ -13,6 +17,8 @@ from itertools import islice, product
 from operator import or_
 from typing import NamedTuple
 
+import numpy as np
+
 from .._channels.edits import Deletion
 from .._codes.words import WordCode
 from .._correction.verdict import verify
@@ -20,12 +26,15 @@ from .._errors import InputError, TooLargeError, one_of, plural, whole_number
 from .._printing import PrintsAsText
 
 Word = tuple[int, ...]
-SYMMETRIES: dict[str, Callable[[Word, int], Word]] = {
-    "shift": lambda word, levels: tuple((symbol + 1) % levels for symbol in word),
-    "reversal": lambda word, levels: word[::-1],
-    "cyclic": lambda word, levels: word[1:] + word[:1],
+# Takes words (word, position) and the levels.
+Move = Callable[[np.ndarray, int], np.ndarray]
+SYMMETRIES: dict[str, Move] = {
+    "shift": lambda words, levels: (words + 1) % levels,
+    "reversal": lambda words, levels: words[:, ::-1],
+    "cyclic": lambda words, levels: np.roll(words, -1, axis=1),
 }
 _MOST_WORDS = 2**16
+_LONGEST_WORD = 1000
 _PRIME = 2**61 - 1
 
 
@@ -53,12 +62,16 @@ class Enumeration(PrintsAsText):
 
 
 class _Union(NamedTuple):
-    """Sets of orbits are bit masks. `blocked` holds those that share a deletion with a member."""
-
+    # The orbits in it, and those that share an image with one of them.
     members: int
     blocked: int
-    words: int
-    counts: int
+    word_count: int
+    # The hash of its signature, before the division by its size.
+    counts_hash: int
+
+    @property
+    def signature(self) -> int:
+        return self.counts_hash * pow(self.word_count, -1, _PRIME) % _PRIME
 
 
 def enumerate_codes(
@@ -88,100 +101,141 @@ def enumerate_codes(
         >>> len(qj.enumerate_codes(5, 3, 3, max_orbits=1).codes)
         2
     """
-    length, dimension = whole_number(length, "length", 1), whole_number(dimension, "dimension", 2)
-    levels, repeat = whole_number(levels, "levels", 2), whole_number(repeat, "repeat", 1)
-    max_codes, max_unions = whole_number(max_codes, "max_codes", 1), whole_number(max_unions, "max_unions", 1)
-    names = symmetries if isinstance(symmetries, Iterable) and not isinstance(symmetries, str) else [symmetries]
-    moves = [SYMMETRIES[one_of(name, "a symmetry", tuple(SYMMETRIES))] for name in names]
+    length = whole_number(length, "length", 1)
+    dimension = whole_number(dimension, "dimension", 2)
+    levels = whole_number(levels, "levels", 2)
+    repeat = whole_number(repeat, "repeat", 1)
+    max_codes = whole_number(max_codes, "max_codes", 1)
+    max_unions = whole_number(max_unions, "max_unions", 1)
+    moves = _moves(symmetries)
     if length % repeat:
         raise InputError(f"the length {length} is no multiple of repeat = {repeat}")
-    if length > 1000 or levels ** (length // repeat) > _MOST_WORDS:
+    if length > _LONGEST_WORD or levels ** (length // repeat) > _MOST_WORDS:
         raise TooLargeError(f"enumeration is limited to {_MOST_WORDS:,} words; use a larger repeat, or search")
     orbits = _orbits(length // repeat, levels, moves, repeat)
-    largest = len(orbits) if max_orbits is None else whole_number(max_orbits, "max_orbits", 1)
+    most_orbits = len(orbits) if max_orbits is None else whole_number(max_orbits, "max_orbits", 1)
 
-    unions, groups, count = _unions(orbits, levels, dimension, largest), defaultdict(list), 0
+    unions = _unions(orbits, levels, dimension, most_orbits)
+    by_signature = defaultdict(list)
     for union in islice(unions, max_unions):
-        groups[union.counts * pow(union.words, -1, _PRIME) % _PRIME].append(union)
-        count += 1
-    cliques = (clique for group in groups.values() for clique in _compatible(group, dimension))
-    candidates = (
-        WordCode([[word for k in _bits(union.members) for word in orbits[k]] for union in clique], levels)
-        for clique in cliques
-    )
-    # Signatures are compared by hash, which can only add candidates; the exact verdict decides.
-    codes = list(islice((code for code in candidates if verify(code, Deletion())), max_codes + 1))
+        by_signature[union.signature].append(union)
+    # One more than is asked for shows whether there are more.
+    codes = list(islice(_codes(by_signature.values(), orbits, dimension, levels), max_codes + 1))
     return Enumeration(
-        codes[:max_codes], len(codes) <= max_codes and next(unions, None) is None, len(orbits), count, max_orbits
+        codes=codes[:max_codes],
+        exhaustive=len(codes) <= max_codes and next(unions, None) is None,
+        orbits=len(orbits),
+        unions=sum(map(len, by_signature.values())),
+        max_orbits=max_orbits,
     )
 
 
-def _orbits(length: int, levels: int, moves: list[Callable[[Word, int], Word]], repeat: int) -> list[list[Word]]:
-    orbits, seen = [], set()
-    for first in product(range(levels), repeat=length):
-        if first not in seen:
-            orbit = [first]
-            seen.add(first)
-            for word in orbit:
-                fresh = {move(word, levels) for move in moves} - seen
-                seen |= fresh
-                orbit.extend(fresh)
-            orbits.append([tuple(symbol for symbol in word for _ in range(repeat)) for word in sorted(orbit)])
-    return orbits
+def _moves(symmetries: Iterable[str]) -> list[Move]:
+    is_one_name = isinstance(symmetries, str) or not isinstance(symmetries, Iterable)
+    names = [symmetries] if is_one_name else symmetries
+    return [SYMMETRIES[one_of(name, "a symmetry", tuple(SYMMETRIES))] for name in names]
+
+
+def _orbits(length: int, levels: int, moves: list[Move], repeat: int) -> list[list[Word]]:
+    """The orbits of all words of `length` runs, in the order of their first words, with each symbol repeated."""
+    # This imports SciPy, which would slow the start of every command.
+    from .._kernels.orbits import orbits_up_to_sign
+
+    count = levels**length
+    place_values = levels ** np.arange(length)[::-1]
+    words = np.arange(count)[:, None] // place_values % levels
+    # The terms are the words and then their negatives. No move changes a sign, so every orbit of words is kept.
+    images = [move(words, levels) @ place_values for move in moves]
+    signed_moves = [np.concatenate([image, image + count]) for image in images]
+    labels = orbits_up_to_sign(signed_moves, negatives=np.roll(np.arange(2 * count), count))[:count]
+    orbits = defaultdict(list)
+    for label, word in zip(labels.tolist(), words.repeat(repeat, axis=1).tolist(), strict=True):
+        orbits[label].append(tuple(word))
+    return list(orbits.values())
 
 
 def _bits(mask: int) -> Iterator[int]:
+    """The positions of the bits that are set, lowest first."""
     while mask:
         lowest = mask & -mask
         yield lowest.bit_length() - 1
         mask ^= lowest
 
 
-def _unions(orbits: list[list[Word]], levels: int, dimension: int, largest: int) -> Iterator[_Union]:
-    """Unions that leave room for the other codewords, the smaller first. `counts` hashes their intersection counts."""
-    generator, length = random.Random(0), len(orbits[0][0])
+def _above(position: int) -> int:
+    """The mask of all bits above this one."""
+    return -(2 << position)
+
+
+def _pair_hashes(orbits: list[list[Word]], levels: int) -> list[dict[int, int]]:
+    """Entry [k][m] hashes the counts of the images that orbit k shares with orbit m. It is there if they share any."""
+    generator = random.Random(0)
+    length = len(orbits[0][0])
+    # x and y, for the deletion of each symbol at each position.
     factors = {
-        edit: (generator.randrange(_PRIME), generator.randrange(_PRIME))
-        for edit in product(range(length), range(levels))
+        deletion: (generator.randrange(_PRIME), generator.randrange(_PRIME))
+        for deletion in product(range(length), range(levels))
     }
-    sources = defaultdict(list)
-    for k, orbit in enumerate(orbits):
-        for word, p in product(orbit, range(length)):
-            sources[word[:p] + word[p + 1 :]].append((k, *factors[p, word[p]]))
-    # The counts of a union are a sum over pairs of its orbits, and so is their hash.
-    pairs: list[dict[int, int]] = [defaultdict(int) for _ in orbits]
-    for (k, left, _), (m, _, right) in (pair for group in sources.values() for pair in product(group, repeat=2)):
-        pairs[k][m] = (pairs[k][m] + left * right) % _PRIME
-    conflicts = [reduce(or_, (1 << m for m in own)) for own in pairs]
+    sources_of_image = defaultdict(list)
+    for index, orbit in enumerate(orbits):
+        for word, position in product(orbit, range(length)):
+            image = word[:position] + word[position + 1 :]
+            sources_of_image[image].append((index, *factors[position, word[position]]))
+    hashes: list[dict[int, int]] = [defaultdict(int) for _ in orbits]
+    for sources in sources_of_image.values():
+        for (first, x, _), (second, _, y) in product(sources, repeat=2):
+            hashes[first][second] = (hashes[first][second] + x * y) % _PRIME
+    return hashes
+
+
+def _unions(orbits: list[list[Word]], levels: int, dimension: int, most_orbits: int) -> Iterator[_Union]:
+    """The unions that leave room for the other K - 1 sets, those of fewer orbits first."""
+    hashes = _pair_hashes(orbits, levels)
+    conflicts = [reduce(or_, (1 << partner for partner in partners)) for partners in hashes]
+    everything = (1 << len(orbits)) - 1
 
     def has_room(free: int, needed: int) -> bool:
-        return not needed or any(has_room(free & ~conflicts[k] & -(2 << k), needed - 1) for k in _bits(free))
+        """Whether so many of the free orbits share no image with each other."""
+        return not needed or any(has_room(free & ~conflicts[k] & _above(k), needed - 1) for k in _bits(free))
 
-    everything, layer = (1 << len(orbits)) - 1, [_Union(0, 0, 0, 0)]
-    for _ in range(largest):
-        smaller, layer = layer, []
+    def with_one_more(union: _Union) -> Iterator[_Union]:
+        members = list(_bits(union.members))
+        for k in range(union.members.bit_length(), len(orbits)):
+            blocked = union.blocked | conflicts[k]
+            if blocked == union.blocked or has_room(everything & ~blocked, dimension - 1):
+                # The counts of a union are a sum over pairs of its orbits, and so is their hash.
+                added = hashes[k][k] + sum(hashes[k][m] + hashes[m][k] for m in members if m in hashes[k])
+                yield _Union(
+                    members=union.members | 1 << k,
+                    blocked=blocked,
+                    word_count=union.word_count + len(orbits[k]),
+                    counts_hash=(union.counts_hash + added) % _PRIME,
+                )
+
+    smaller = [_Union(members=0, blocked=0, word_count=0, counts_hash=0)]
+    for _ in range(most_orbits):
+        larger = []
         for union in smaller:
-            members = list(_bits(union.members))
-            for k in range(union.members.bit_length(), len(orbits)):
-                blocked = union.blocked | conflicts[k]
-                if blocked == union.blocked or has_room(everything & ~blocked, dimension - 1):
-                    counts = pairs[k][k] + sum(pairs[k][m] + pairs[m][k] for m in members if m in pairs[k])
-                    layer.append(
-                        _Union(
-                            union.members | 1 << k,
-                            blocked,
-                            union.words + len(orbits[k]),
-                            (union.counts + counts) % _PRIME,
-                        )
-                    )
-                    yield layer[-1]
+            for grown in with_one_more(union):
+                larger.append(grown)
+                yield grown
+        smaller = larger
+
+
+def _codes(groups: Iterable[list[_Union]], orbits: list[list[Word]], dimension: int, levels: int) -> Iterator[WordCode]:
+    for group in groups:
+        for chosen in _compatible(group, dimension):
+            code = WordCode([[word for k in _bits(union.members) for word in orbits[k]] for union in chosen], levels)
+            # Two signatures may share a hash. That can only add candidates, and the exact verdict removes them.
+            if verify(code, Deletion()):
+                yield code
 
 
 def _compatible(group: list[_Union], size: int) -> Iterator[list[_Union]]:
-    """Every choice of `size` unions of which no two share a deletion."""
+    """Every choice of `size` unions of which no two share an image."""
     if len(group) < size:
         return
-    # For each orbit, which unions of the group hold it, so that one union's rivals are a few ORs away.
+    # For each orbit, the unions of the group that hold it. A union's rivals are the holders of its blocked orbits.
     holders: dict[int, int] = defaultdict(int)
     for index, union in enumerate(group):
         for k in _bits(union.members):
@@ -194,6 +248,6 @@ def _compatible(group: list[_Union], size: int) -> Iterator[list[_Union]]:
             return
         for index in _bits(options):
             rivals = reduce(or_, (holders[k] for k in _bits(group[index].blocked & present)))
-            yield from extend([*chosen, group[index]], options & ~rivals & -(2 << index))
+            yield from extend([*chosen, group[index]], options & ~rivals & _above(index))
 
     yield from extend([], (1 << len(group)) - 1)

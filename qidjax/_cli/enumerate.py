@@ -1,9 +1,9 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from .._batch.enumeration import enumerate_codes
+from .._batch.enumeration import Enumeration, enumerate_codes
 from .._display.terminal import say
 from .._errors import InputError
 from .._formats.code_files import dumps
@@ -45,32 +45,51 @@ def enumerate_sets(
         if out.exists():
             raise InputError(f"{out} exists and is not overwritten")
     names = [] if symmetry == "none" else [name.strip() for name in symmetry.split(",")]
-    limits = {"repeat": repeat, "max_orbits": max_orbits or None, "max_codes": max_codes, "max_unions": max_unions}
-    results = {length: enumerate_codes(length, dimension, levels, names, **limits)}  # type: ignore[arg-type]
-    for n in range(length - repeat, 0, -repeat) if shorter else ():
-        results[n] = enumerate_codes(n, dimension, levels, names, **limits)  # type: ignore[arg-type]
+
+    def of_length(qudits: int) -> Enumeration:
+        return enumerate_codes(
+            qudits,
+            dimension,
+            levels,
+            names,
+            repeat=repeat,
+            max_orbits=max_orbits or None,
+            max_codes=max_codes,
+            max_unions=max_unions,
+        )
+
+    results = {length: of_length(length)}
+    if shorter:
+        results |= {qudits: of_length(qudits) for qudits in range(length - repeat, 0, -repeat)}
     codes = [code for result in results.values() for code in result.codes]
     if out:
         with replacing(out) as stream:
             stream.writelines(dumps(code, "jsonl").encode() for code in codes)
     if as_json:
-        rows = [
-            {
-                "length": n,
-                "exhaustive": r.exhaustive,
-                "orbits": r.orbits,
-                "unions": r.unions,
-                "max_orbits": r.max_orbits,
-                "codes": [*map(code_to_json, r.codes)],
-            }
-            for n, r in results.items()
-        ]
+        rows = [_as_json(qudits, result) for qudits, result in results.items()]
         options.print_json({"found": bool(codes), "results": rows})
     else:
-        for n, result in results.items():
-            say(f"length {n}: {result}")
-            for code in result.codes[:_SHOWN]:
-                say("  " + "  ".join(dumps(code, "text").splitlines()[1:]))
-            if len(result.codes) > _SHOWN:
-                say(f"  ... and {len(result.codes) - _SHOWN:,} more" + ("" if out else "; --out FILE keeps them all"))
+        for qudits, result in results.items():
+            _show(qudits, result, are_stored=out is not None)
     raise typer.Exit(0 if codes else 1)
+
+
+def _as_json(length: int, result: Enumeration) -> dict[str, Any]:
+    return {
+        "length": length,
+        "exhaustive": result.exhaustive,
+        "orbits": result.orbits,
+        "unions": result.unions,
+        "max_orbits": result.max_orbits,
+        "codes": list(map(code_to_json, result.codes)),
+    }
+
+
+def _show(length: int, result: Enumeration, are_stored: bool) -> None:
+    say(f"length {length}: {result}")
+    for code in result.codes[:_SHOWN]:
+        _header, *sets = dumps(code, "text").splitlines()
+        say("  " + "  ".join(sets))
+    if len(result.codes) > _SHOWN:
+        advice = "" if are_stored else "; --out FILE keeps them all"
+        say(f"  ... and {len(result.codes) - _SHOWN:,} more{advice}")

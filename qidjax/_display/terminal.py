@@ -13,6 +13,7 @@ _PIPE_WIDTH = 400
 
 
 def one_line(text: str) -> str:
+    """The text with line ends and other control characters written as escapes."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
@@ -22,7 +23,7 @@ def say(*lines: str) -> None:
 
 
 def complain(line: str) -> None:
-    """Where even that fails, the exit status must still be the right one."""
+    """Print a line on standard error. If that fails, nothing is raised, so that the exit status stays right."""
     try:
         print(one_line(line), file=sys.stderr)
     except OSError:
@@ -30,7 +31,7 @@ def complain(line: str) -> None:
 
 
 def silence(stream: TextIO) -> None:
-    """Python flushes a stream once more as it exits, and changes the status if it cannot."""
+    """Send a broken stream to nowhere. Python flushes it once more as it exits, and changes the status if it cannot."""
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 

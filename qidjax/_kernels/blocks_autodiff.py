@@ -27,25 +27,34 @@ def blocked_gram(codewords: Inexact[Array, " K *word"], plan: Plan) -> Inexact[A
 
 
 def _primitive(function: Callable[..., jax.Array]) -> Primitive:
-    primitive, compiled = Primitive(f"qidjax_{function.__name__}"), jax.jit(function, static_argnames="plan")
-    primitive.def_impl(compiled)
+    """`function` as one operation that JAX does not look into. Its derivatives are given below."""
+    primitive = Primitive(f"qidjax_{function.__name__}")
+    primitive.def_impl(jax.jit(function, static_argnames="plan"))
     primitive.def_abstract_eval(lambda *avals, plan: jax.make_jaxpr(partial(function, plan=plan))(*avals).out_avals[0])
     mlir.register_lowering(primitive, mlir.lower_fun(function, multiple_results=False))
 
     def one_after_another(arrays: tuple[jax.Array, ...], axes: tuple[int | None, ...], plan: Plan) -> tuple[Any, int]:
-        def one(index: jax.Array) -> Any:
-            own = (x if axis is None else lax.dynamic_index_in_dim(x, index, axis, False) for x, axis in pairs)
-            return primitive.bind(*own, plan=plan)
-
+        """The rule for `vmap`. It is a loop, so that the memory stays that of one call."""
         pairs = list(zip(arrays, axes, strict=True))
-        return lax.map(one, jnp.arange(next(x.shape[axis] for x, axis in pairs if axis is not None))), 0
+        size = next(array.shape[axis] for array, axis in pairs if axis is not None)
+
+        def at(index: jax.Array) -> Any:
+            operands = [
+                array if axis is None else lax.dynamic_index_in_dim(array, index, axis, keepdims=False)
+                for array, axis in pairs
+            ]
+            return primitive.bind(*operands, plan=plan)
+
+        return lax.map(at, jnp.arange(size)), 0
 
     batching.primitive_batchers[primitive] = one_after_another
     return primitive
 
 
-_cross, _pull = _primitive(blocks_xla.cross), _primitive(blocks_xla.pull)
+_cross = _primitive(blocks_xla.cross)
+_pull = _primitive(blocks_xla.pull)
 
+# cross(dx, y) is written as cross(y, dx)^†, which leaves the tangent in the argument that is not conjugated.
 ad.defjvp(
     _cross,
     lambda dx, x, y, plan: adjoint(_cross.bind(y, dx, plan=plan)),
@@ -70,12 +79,14 @@ def _transpose_pull(cotangent: Any, h: Any, x: Any, plan: Plan) -> list[Any]:
     return [None, _pull.bind(adjoint(h), cotangent, plan=plan)]
 
 
-ad.primitive_transposes[_cross], ad.primitive_transposes[_pull] = _transpose_cross, _transpose_pull
+ad.primitive_transposes[_cross] = _transpose_cross
+ad.primitive_transposes[_pull] = _transpose_pull
 
 _gram = jax.custom_jvp(blocks_xla.gram, nondiff_argnums=(1,))
 
 
 @_gram.defjvp
-def _(plan: Plan, primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
+def _gram_jvp(plan: Plan, primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
+    """G = cross(x, x), so dG = cross(x, dx) + cross(x, dx)^†."""
     half = _cross.bind(primals[0], tangents[0], plan=plan)
     return _gram(primals[0], plan), half + adjoint(half)

@@ -1,7 +1,10 @@
 """The blocks of `blocks.py` as a loop for XLA, on one device or on a state that is sharded over its leading qudits.
 
-With W(x) the images of x, `cross` is conj(W(x)) W(y)^T and `pull` is its transpose in y. Each device takes the blocks
-whose prefix it holds, and gets from the others only the few slices that have a symbol among the sharded digits.
+W(x) is the matrix of the images of the codewords x. A complex matrix is held as *planes*, its real and imaginary parts,
+because XLA multiplies real ones faster.
+
+Each device takes the blocks whose prefix it holds. Only a slice with a symbol among the sharded digits can lie on
+another device, and only those slices are exchanged.
 """
 
 import math
@@ -35,14 +38,17 @@ class Plan:
     def real(self) -> np.dtype:
         return np.finfo(self.dtype).dtype
 
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c"
+
     def remote_slices(self, group: Group) -> int:
         """How many of the group's first slices may lie on another device."""
-        digits = next(k for k in range(self.layout.prefix + 1) if self.layout.levels**k % self.parts == 0)
-        return int((group.gaps[:, :1] < digits).sum())
+        return int((group.gaps[:, :1] < self.layout.sharded_digits(self.parts)).sum())
 
 
 def gram(x: Inexact[jax.Array, "K word"], plan: Plan) -> Inexact[jax.Array, "AK AK"]:
-    """`cross(x, x)` with two real products: for W = A + iB, (A + B)(A + B)^T - 2 B A^T is Re G + Im G."""
+    """G = conj(W(x)) W(x)^T, from the packed matrix Re G + Im G, which `batched.py` derives."""
 
     def products(planes: Planes) -> Planes:
         if len(planes) == 1:
@@ -51,40 +57,49 @@ def gram(x: Inexact[jax.Array, "K word"], plan: Plan) -> Inexact[jax.Array, "AK 
         return [matmul(real + imaginary, (real + imaginary).T) - 2 * matmul(imaginary, real.T)]
 
     (packed,) = _summed(products, 1, plan, x)
-    return lax.complex(packed + packed.T, packed - packed.T) / 2 if plan.dtype.kind == "c" else packed
+    return lax.complex(packed + packed.T, packed - packed.T) / 2 if plan.is_complex else packed
 
 
 def cross(x: Inexact[jax.Array, "K word"], y: Inexact[jax.Array, "K word"], plan: Plan) -> Inexact[jax.Array, "AK AK"]:
+    """conj(W(x)) W(y)^T."""
+
     def products(first: Planes, second: Planes) -> Planes:
         return _conjugate_product(first, [plane.T for plane in second])
 
-    return _joined(_summed(products, 1 + (plan.dtype.kind == "c"), plan, x, y))
+    return _joined(_summed(products, 2 if plan.is_complex else 1, plan, x, y))
 
 
 def pull(h: Inexact[jax.Array, "AK AK"], x: Inexact[jax.Array, "K word"], plan: Plan) -> Inexact[jax.Array, "K word"]:
-    """The z with sum(z y) = sum(h cross(x, y)) for every y."""
+    """The transpose of `cross` in y: the z with sum(z y) = sum(h cross(x, y)) for every y.
+
+    The right side is sum(h^T conj(W(x)) * W(y)), and W(y) is a gather from y. So z is h^T conj(W(x)), with each entry
+    added to the place in y that it was gathered from.
+    """
     layout = plan.layout
 
     def on_one_device(h: jax.Array, x: jax.Array) -> jax.Array:
         slices, rows = _tables(plan)
 
         def add_block(step: jax.Array, total: jax.Array) -> jax.Array:
+            # Operators that share a row in this block have their entries of h summed.
             merge = jax.nn.one_hot(rows[step], layout.distinct_rows, dtype=plan.real)
             merged = [matmul(merge.T, matmul(plane.T, merge)) for plane in _planes(h, plan)]
-            pulled, first_row = _conjugate_product(merged, _rows(x, slices, step, plan)), 0
+            # This is the conjugate of what is wanted.
+            pulled = _conjugate_product(merged, _rows(x, slices, step, plan))
+            first_row = 0
             pieces = []
             for group, reads in zip(layout.groups, slices, strict=True):
-                count = layout.dimension * len(group.gaps) * group.tails
-                own = [_spread(plane[first_row : first_row + count], group, layout) for plane in pulled]
-                pieces.append(_returned_slices(_joined(own).conj(), reads[:, step], group, x.shape[1], plan))
-                first_row += count
+                of_group = slice(first_row, first_row + layout.rows_of(group))
+                first_row = of_group.stop
+                in_slices = _joined([_spread(plane[of_group], group, layout) for plane in pulled]).conj()
+                pieces.append(_returned_slices(in_slices, reads[:, step], group, x.shape[1], plan))
             values, targets = zip(*pieces, strict=True)
             return _added(total, jnp.concatenate(values, axis=1), jnp.concatenate(targets))
 
         total = jnp.zeros_like(x, plan.dtype).reshape(len(x), -1, layout.width)
         return jnp.reshape(lax.fori_loop(0, len(rows), add_block, total), x.shape)
 
-    return _on_each_device(on_one_device, plan, (h, x), (False, True), True)
+    return _on_each_device(on_one_device, plan, (h, x), split=(False, True), split_result=True)
 
 
 def _summed(products: Callable[..., Planes], count: int, plan: Plan, *states: jax.Array) -> Planes:
@@ -95,20 +110,20 @@ def _summed(products: Callable[..., Planes], count: int, plan: Plan, *states: ja
 
         def add_block(step: jax.Array, totals: Planes) -> Planes:
             found = products(*(_rows(x, slices, step, plan) for x in states))
-            return [
-                total + take(take(own, rows[step], 0), rows[step], 1) for total, own in zip(totals, found, strict=True)
-            ]
+            spread = [take(take(product, rows[step], 0), rows[step], 1) for product in found]
+            return [total + product for total, product in zip(totals, spread, strict=True)]
 
         zeros = jnp.zeros_like(states[0], plan.real, (plan.layout.side,) * 2)
         totals = lax.fori_loop(0, len(rows), add_block, [zeros] * count)
         return list(lax.psum(totals, plan.axes) if plan.axes else totals)
 
-    return list(_on_each_device(on_one_device, plan, states, (True,) * len(states), False))
+    return list(_on_each_device(on_one_device, plan, states, split=(True,) * len(states), split_result=False))
 
 
 def flattened(codewords: Inexact[jax.Array, " K *word"], plan: Plan) -> Inexact[jax.Array, "K flat"]:
-    """As vectors. On an explicit mesh JAX must be told how those lie."""
-    mesh, shape = jax.typeof(codewords).sharding.mesh, (len(codewords), codewords.size // len(codewords))
+    """The codewords as vectors. On an explicit mesh JAX must be told how those lie."""
+    mesh = jax.typeof(codewords).sharding.mesh
+    shape = (len(codewords), codewords.size // len(codewords))
     if not mesh.explicit_axes:
         return codewords.reshape(shape)
     explicit = tuple(name for name in plan.axes if name in mesh.explicit_axes) or None
@@ -118,14 +133,14 @@ def flattened(codewords: Inexact[jax.Array, " K *word"], plan: Plan) -> Inexact[
 def _on_each_device(
     function: Callable[..., Any], plan: Plan, arrays: tuple[jax.Array, ...], split: tuple[bool, ...], split_result: bool
 ) -> Any:
+    """`function` of each device's part. `split` says which arrays are sharded over their words; the rest are copied."""
     if not plan.axes:
         return function(*arrays)
     mesh = max((jax.typeof(array).sharding.mesh for array in arrays), key=lambda one: one.size)
     specs = {False: PartitionSpec(), True: PartitionSpec(None, plan.axes)}
-    in_specs = tuple(specs[own] for own in split)
-    return jax.shard_map(function, mesh=mesh, in_specs=in_specs, out_specs=specs[split_result], check_vma=False)(
-        *arrays
-    )
+    in_specs = tuple(specs[is_split] for is_split in split)
+    sharded = jax.shard_map(function, mesh=mesh, in_specs=in_specs, out_specs=specs[split_result], check_vma=False)
+    return sharded(*arrays)
 
 
 def _tables(plan: Plan) -> tuple[list[Int[jax.Array, "part step _slice"]], Int[jax.Array, "step AK"]]:
@@ -140,6 +155,7 @@ def _own_part(plan: Plan) -> jax.Array | int:
 
 
 def _rows(x: jax.Array, slices: list[jax.Array], step: jax.Array, plan: Plan) -> list[Float[jax.Array, "row width"]]:
+    """The planes of the distinct rows of this device's block at `step`."""
     pieces = []
     for group, reads in zip(plan.layout.groups, slices, strict=True):
         planes = _planes(_read_slices(x, reads[:, step], group, plan), plan)
@@ -147,23 +163,25 @@ def _rows(x: jax.Array, slices: list[jax.Array], step: jax.Array, plan: Plan) ->
             runs = (plane.reshape(-1, group.span // group.run, group.run) for plane in planes)
             planes = [take(plane, group.table.astype(np.int32), 1) for plane in runs]
         pieces.append([plane.reshape(-1, plan.layout.width) for plane in planes])
-    return [jnp.concatenate(own) for own in zip(*pieces, strict=True)]
+    return [jnp.concatenate(of_plane) for of_plane in zip(*pieces, strict=True)]
 
 
 def _read_slices(
     x: jax.Array, reads: Int[jax.Array, "part slice"], group: Group, plan: Plan
 ) -> Inexact[jax.Array, "K slice span"]:
-    view, remote = x.reshape(len(x), -1, group.span), plan.remote_slices(group)
+    """This device's slices for one group. `reads` numbers every device's slices within the whole codeword."""
+    view = x.reshape(len(x), -1, group.span)
+    remote = plan.remote_slices(group)
     local = reads - _own_part(plan) * view.shape[1]
-    own = take(view, local[_own_part(plan), remote:], 1)
+    held_here = take(view, local[_own_part(plan), remote:], 1)
     if not remote:
-        return own
-    # Each device offers what it has of everyone's slices, and zeros for the rest.
+        return held_here
+    # Each device offers what it has of everyone's slices, and zeros for the rest. The sums go to those who want them.
     wanted = local[:, :remote]
     is_here = (wanted >= 0) & (wanted < view.shape[1])
-    offered = jnp.where(is_here[..., None], take(view, jnp.where(is_here, wanted, 0), 1), 0)
+    offered = jnp.where(is_here[None, ..., None], take(view, jnp.where(is_here, wanted, 0), 1), 0)
     received = [lax.psum_scatter(plane, plan.axes, scatter_dimension=1) for plane in _planes(offered, plan)]
-    return jnp.concatenate([_joined(received), own.astype(plan.dtype)], axis=1)
+    return jnp.concatenate([_joined(received), held_here.astype(plan.dtype)], axis=1)
 
 
 def _returned_slices(
@@ -174,17 +192,18 @@ def _returned_slices(
     plan: Plan,
 ) -> tuple[Inexact[jax.Array, "K piece width"], Int[jax.Array, " piece"]]:
     """The transpose of `_read_slices`: what this device adds to its words, and at which multiples of the width."""
-    held, remote = words // group.span, plan.remote_slices(group)
+    held = words // group.span
+    remote = plan.remote_slices(group)
     local = reads - _own_part(plan) * held
     targets = local[_own_part(plan), remote:]
     if remote:
         sent = [lax.all_gather(plane, plan.axes, axis=1, tiled=True) for plane in _planes(values[:, :remote], plan)]
         wanted = local[:, :remote].reshape(-1)
         is_here = (wanted >= 0) & (wanted < held)
-        values = jnp.concatenate([jnp.where(is_here[:, None], _joined(sent), 0), values[:, remote:]], axis=1)
+        values = jnp.concatenate([jnp.where(is_here[None, :, None], _joined(sent), 0), values[:, remote:]], axis=1)
         targets = jnp.concatenate([jnp.where(is_here, wanted, 0), targets])
     pieces = group.span // plan.layout.width
-    targets = targets[:, None] * pieces + jnp.arange(pieces, dtype=targets.dtype)
+    targets = targets[:, None] * pieces + jnp.arange(pieces, dtype=targets.dtype)[None]
     return values.reshape(len(values), -1, plan.layout.width), targets.reshape(-1)
 
 
@@ -193,7 +212,7 @@ def _added(
     values: Inexact[jax.Array, "K piece width"],
     targets: Int[jax.Array, " piece"],
 ) -> Inexact[jax.Array, "K held width"]:
-    """A loop, because on a GPU a complex scatter would copy all of `total`."""
+    """`total` with each piece added at its target. This is a loop: on a GPU a complex scatter would copy `total`."""
 
     def add_piece(k: jax.Array, total: jax.Array) -> jax.Array:
         added = lax.dynamic_index_in_dim(total, targets[k], 1) + lax.dynamic_index_in_dim(values, k, 1)
@@ -203,7 +222,10 @@ def _added(
 
 
 def _spread(rows: Float[jax.Array, "row width"], group: Group, layout: Layout) -> Float[jax.Array, "K slice span"]:
-    """The transpose of a group's gather. Every run of a slice is read equally often, so that is a gather too."""
+    """The transpose of a group's gather: for each entry of a slice, the sum of the entries of `rows` that read it.
+
+    Every run of a slice is read equally often, so this is a gather and a sum, and needs no scatter.
+    """
     shape = (layout.dimension, len(group.gaps), group.span)
     if group.table is None:
         return rows.reshape(shape)
@@ -213,15 +235,21 @@ def _spread(rows: Float[jax.Array, "row width"], group: Group, layout: Layout) -
 
 
 def _conjugate_product(first: Planes, second: Planes) -> Planes:
-    """conj(first) @ second, for complex matrices in three real products."""
+    """conj(first) @ second. Complex matrices take three real products.
+
+    (A - iB)(C + iD) = AC + BD + i (AD - BC), and AD - BC = (A - B)(C + D) - AC + BD.
+    """
     if len(first) == 1:
         return [matmul(first[0], second[0])]
-    even, odd = matmul(first[0], second[0]), matmul(first[1], second[1])
-    return [even + odd, matmul(first[0] - first[1], second[0] + second[1]) - even + odd]
+    of_real = matmul(first[0], second[0])
+    of_imaginary = matmul(first[1], second[1])
+    of_both = matmul(first[0] - first[1], second[0] + second[1])
+    return [of_real + of_imaginary, of_both - of_real + of_imaginary]
 
 
 def _planes(array: jax.Array, plan: Plan) -> Planes:
-    return [part.astype(plan.real) for part in ((array.real, array.imag) if plan.dtype.kind == "c" else (array,))]
+    parts = (array.real, array.imag) if plan.is_complex else (array,)
+    return [part.astype(plan.real) for part in parts]
 
 
 def _joined(planes: Planes) -> jax.Array:

@@ -162,14 +162,14 @@ def test_a_generator_that_reuses_its_buffer():
 @pytest.mark.parametrize(
     ("name", "size", "channel"),
     [
-        ("shibayama-6", 3, qj.Deletion()),
+        pytest.param("shibayama-6", 3, qj.Deletion(), marks=pytest.mark.slow),
         ("hagiwara-nakayama-4", 6, qj.Deletion()),
         ("nakayama-hagiwara-8", 2, qj.Insertion()),
         pytest.param(
             "three-qutrit-erasure", 3, qj.Insertion(sigma=[0, 1, 0], weights=[0.5, 0, 0, 0.5]), marks=pytest.mark.slow
         ),
         ("leung-4", 2, qj.Insertion().then(qj.Deletion())),
-        ("leung-4", 2, qj.AmplitudeDamping(0.1)),
+        pytest.param("leung-4", 2, qj.AmplitudeDamping(0.1), marks=pytest.mark.slow),
     ],
 )
 def test_a_word_batch_equals_single_verdicts(rng, monkeypatch, name, size, channel):

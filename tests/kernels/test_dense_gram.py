@@ -55,7 +55,11 @@ def test_only_distinct_rows_are_multiplied():
     assert all(len(set(row)) == len(row) for row in slices.tolist())
 
 
-@pytest.mark.parametrize(("layout", "real"), [(Layout(6, 2, 2, 1, 2), False), (Layout(4, 3, 2, 2, 1), True)], ids=str)
+@pytest.mark.parametrize(
+    ("layout", "real"),
+    [(Layout(6, 2, 2, 1, 2), False), pytest.param(Layout(4, 3, 2, 2, 1), True, marks=pytest.mark.slow)],
+    ids=str,
+)
 def test_blocked_derivatives_of_every_kind_equal_those_of_the_definition(rng, x64, layout, real):
     states, *directions = gaussian(rng, 3, 2, layout.levels**layout.length, real=real) / 5
     operators = reference.deletions(layout.length, layout.levels, layout.t)
@@ -98,6 +102,7 @@ def test_two_deletions_in_blocks_equal_the_definition(rng):
     np.testing.assert_allclose(qj.gram(code, channel), qj.gram(code, channel, method="definition"), atol=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", [qj.Deletion(), qj.Deletion(2)], ids=repr)
 def test_the_gradient_holds_no_images(x64, channel):
     shape = jax.ShapeDtypeStruct((2,) * 24, complex)

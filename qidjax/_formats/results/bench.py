@@ -20,7 +20,8 @@ def read_report(path: Path) -> Report:
         found = report.get("format") if isinstance(report, dict) else None
         if found != FORMAT:
             raise InputError(f"its format is {shorten(found)}, and results of qidjax bench have {FORMAT!r}")
-        devices, rows = report.get("devices"), report.get("results")
+        devices = report.get("devices")
+        rows = report.get("results")
         if not isinstance(devices, dict) or not isinstance(rows, list):
             raise InputError('it needs "devices" and "results"')
         for index, row in enumerate(rows):
@@ -30,16 +31,16 @@ def read_report(path: Path) -> Report:
 
 
 def _is_row(row: Any, devices: dict[str, Any]) -> bool:
-    return (
-        isinstance(row, dict)
-        and all(isinstance(row.get(key), str) for key in ("job", "axis", "device"))
-        and all(
-            type(row.get(key)) in (int, float) and 0 < row[key] < math.inf
-            for key in ("size", "seconds", "first_seconds")
-        )
-        and isinstance(devices.get(row["device"]), dict)
-        and isinstance(devices[row["device"]].get("name"), str)
-    )
+    if not isinstance(row, dict) or not all(isinstance(row.get(key), str) for key in ("job", "axis", "device")):
+        return False
+    if not all(_is_positive(row.get(key)) for key in ("size", "seconds", "first_seconds")):
+        return False
+    device = devices.get(row["device"])
+    return isinstance(device, dict) and isinstance(device.get("name"), str)
+
+
+def _is_positive(value: Any) -> bool:
+    return type(value) in (int, float) and 0 < value < math.inf
 
 
 def write_report(report: Report, path: Path) -> None:

@@ -15,6 +15,8 @@ from ..._runtime.memory import format_bytes
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_TEXT_CHARACTERS = 16 * 2**20
+_SAMPLE_BYTES = 256
+# The mark of UTF-32 starts with that of UTF-16, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,26 +30,27 @@ def detect_encoding(head: bytes) -> str:
         if head.startswith(mark):
             return encoding
     # UTF-16 without a mark: text that is mostly ASCII has a zero in every other byte.
-    even, odd = head[0:256:2].count(0), head[1:256:2].count(0)
-    if max(even, odd) > len(head[:256]) / 4:
+    sample = head[:_SAMPLE_BYTES]
+    even = sample[0::2].count(0)
+    odd = sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8-sig"
 
 
 def decode(data: bytes) -> str:
-    encoding = detect_encoding(data[:256])
+    encoding = detect_encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"line {line} is not valid {encoding.removesuffix('-sig').upper()}; save the file as UTF-8"
-        ) from None
+        name = encoding.removesuffix("-sig").upper()
+        raise InputError(f"line {line} is not valid {name}; save the file as UTF-8") from None
     return tidied(text)
 
 
 def tidied(text: str) -> str:
-    """With plain line ends and no byte-order marks."""
+    """The text with plain line ends and no byte-order marks."""
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -79,7 +82,8 @@ def about(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{'standard input' if place == '-' else place}: {error}") from None
+        name = "standard input" if place == "-" else place
+        raise type(error)(f"{name}: {error}") from None
 
 
 @contextmanager
@@ -107,6 +111,7 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
 def require_writable(path: str | Path) -> None:
     """Fail now, rather than after a long computation."""
     target = Path(os.path.realpath(path))
-    if target.is_dir() or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
-        cause = "it is a folder" if target.is_dir() else "its folder does not exist or is not writable"
-        raise InputError(f"cannot write {path}: {cause}")
+    if target.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: its folder does not exist or is not writable")

@@ -10,10 +10,14 @@ from ..._errors import InputError
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """The system holds the lock, and drops it when the process ends in any way. A leftover lock file means nothing."""
+    """Keep other runs from `path`, or raise InputError if one has it.
+
+    The system holds the lock, and drops it when the process ends in any way. A leftover lock file means nothing.
+    """
     import filelock
 
     target = Path(os.path.realpath(path))
+    # File names are limited to 255 bytes.
     marker = target.parent / f".{target.name[:200]}.lock"
     with ExitStack() as stack:
         try:
@@ -29,6 +33,6 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def _remove(marker: Path) -> None:
-    """While the lock is still held. filelock takes no lock on a file that has been removed since it opened it."""
+    """This runs while the lock is held. That is safe: filelock takes no lock on a file removed since it opened it."""
     with suppress(OSError):
         marker.unlink()
