@@ -24,14 +24,13 @@ from .._runtime.chunks import Rows, row_of
 from .._runtime.threads import cores
 from .job import Job
 from .kernel import ROUNDING, Kernel, Shape, is_clearly_orthonormal
-from .screen import screened, screens
+from .screen import screened
 from .verdicts import BatchVerdict
 
 # From this many entries of its images, one code keeps a device busy by itself.
 _MOST_ON_A_DEVICE = 2**22
 # An entry of the images or of the Gram matrix: a complex double, and one real plane of it.
 _BYTES_OF_AN_ENTRY = 24
-_screens = screens
 
 
 def dense_verdicts(stack: Inexact[Array, " B K *word"], job: Job) -> BatchVerdict:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -40,12 +40,13 @@ class BatchVerdict(PrintsAsText):
     correctable: np.ndarray
     violation: np.ndarray
     errors: dict[int, str]
-    lower_bound: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
-    undecided: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    # A flag that is left out becomes False for every row.
+    lower_bound: np.ndarray = None  # type: ignore[assignment]
+    undecided: np.ndarray = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         for name in _OPTIONAL_FLAGS:
-            if name not in vars(self) or len(vars(self)[name]) != len(self):
+            if vars(self).get(name) is None:
                 vars(self)[name] = np.zeros(len(self), bool)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
