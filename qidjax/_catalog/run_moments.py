@@ -23,7 +23,7 @@ def run_moments(length: int) -> Code:
     """A long qubit code for one deletion, as sets of words that all have the same runs.
 
     Args:
-        length: n, from 13 to 27.
+        length: n, from 13 to 24.
 
     Example:
         >>> print(qj.verify(qj.catalog.run_moments(16), qj.Deletion()))

@@ -24,7 +24,19 @@ MEMBERS = {
 }
 
 
-@pytest.mark.parametrize("name", [*(name for name in qj.catalog.names() if not name.startswith("rate-")), *MEMBERS])
+def cases(names):
+    """The found codes of more than 25 codewords take seconds each."""
+    return [
+        pytest.param(name, marks=pytest.mark.slow)
+        if name.startswith("found") and int(name.split("-")[2]) > 25
+        else name
+        for name in names
+    ]
+
+
+@pytest.mark.parametrize(
+    "name", cases(name for name in [*qj.catalog.names(), *MEMBERS] if not name.startswith("rate-"))
+)
 def test_each_code_corrects_its_t_and_no_more(name):
     code = qj.load(name)
     t = MEMBERS[name] if name in MEMBERS else code.metadata["deletions_corrected"]
@@ -34,7 +46,7 @@ def test_each_code_corrects_its_t_and_no_more(name):
         assert not qj.verify(code, qj.Deletion(t + 1))
 
 
-@pytest.mark.parametrize("name", [name for name in qj.catalog.names() if name.startswith("found")])
+@pytest.mark.parametrize("name", cases(name for name in qj.catalog.names() if name.startswith("found")))
 def test_found_codes_by_an_independent_route(name):
     code = qj.load(name)
     t = code.metadata["deletions_corrected"]

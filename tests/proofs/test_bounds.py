@@ -64,7 +64,9 @@ def test_known_values():
         assert not refutation(linear.erasure_program(n, 2), most, 1)
     assert (qj.bound(10**5, 3, 7).dimension, qj.bound(8, t=4).dimension) == (3 ** (10**5 - 14), 1)
     found = [qj.bound(*sizes) for sizes in [(3,), (4,), (5,), (3, 3)]]
-    assert [own.dimension for own in found] == [1, 2, 2, 2] and {own.method for own in found[1:]} == {"deletion-sdp"}
+    assert [each.dimension for each in found] == [1, 2, 2, 2] and {each.method for each in found[1:]} == {
+        "deletion-sdp"
+    }
 
 
 def test_no_bound_is_below_a_catalog_code():
@@ -81,17 +83,17 @@ def assert_feasible(program, enumerator, code):
 @pytest.mark.parametrize("name", ["found-7-3-2", "found-7-2-2-t2", "found-13-2-2-t3", "found-4-3-3", "found-5-4-3"])
 def test_real_codes_satisfy_the_symmetric_program(name):
     code = qj.load(name)
-    counts = [tuple(own) for own in symbol_counts(code.length, code.levels).tolist()]
+    counts = [tuple(each) for each in symbol_counts(code.length, code.levels).tolist()]
     states, unit = np.zeros((code.dimension, len(counts)), complex), np.eye(len(counts))
-    states[:, [counts.index(own) for own in code.counts]] = code.amplitudes
+    states[:, [counts.index(each) for each in code.counts]] = code.amplitudes
     # The operators of each rank are an eigenspace of the Casimir operator.
     casimir = 0
     for a, b in np.ndindex(code.levels, code.levels):
         step = np.zeros_like(unit)
-        for k, own in enumerate(counts):
-            if own[b]:
-                moved = tuple(np.add(own, np.eye(code.levels, dtype=int)[a] - np.eye(code.levels, dtype=int)[b]))
-                step[counts.index(moved), k] = np.sqrt(own[b] * moved[a])
+        for k, each in enumerate(counts):
+            if each[b]:
+                moved = tuple(np.add(each, np.eye(code.levels, dtype=int)[a] - np.eye(code.levels, dtype=int)[b]))
+                step[counts.index(moved), k] = np.sqrt(each[b] * moved[a])
         commutator = np.kron(step, unit) - np.kron(unit, step.T)
         casimir = casimir + commutator @ commutator.T
     values, vectors = np.linalg.eigh(casimir)
@@ -128,8 +130,8 @@ def test_real_codes_satisfy_the_semidefinite_program(name, rng):
     p, rest = states.T @ states.conj(), np.eye(size) - states.T @ states.conj()
     a = np.outer(p, p.conj())
     inequalities = [k * np.kron(p, rest), a, k * np.kron(p, p.T) - a, k * np.kron(p, rest.T)]
-    assert min(np.linalg.eigvalsh(own)[0] for own in inequalities) > -1e-12
-    duals = [own + own.T for own in rng.integers(-9, 9, (4, size**2, size**2))]
+    assert min(np.linalg.eigvalsh(each)[0] for each in inequalities) > -1e-12
+    duals = [each + each.T for each in rng.integers(-9, 9, (4, size**2, size**2))]
     errors, multiplier = semidefinite.error_products(code.length, code.levels, 1), rng.integers(-9, 9, (size, size))
     total = semidefinite.combination(k, 1000 * errors, duals, multiplier + multiplier.T)
     assert np.vdot(total, np.kron(p, p)) == pytest.approx(4 * sum(map(np.vdot, duals, inequalities)), abs=1e-6)
@@ -152,9 +154,9 @@ def test_changing_any_part_of_a_proof_makes_it_fail(sizes):
     edits = [{"dimension": proof["dimension"] - 1}, {"deletions": proof["deletions"] - 1}, {"remark": ""}]
     edits += [{key: proof[key] + 1} for key in ("length", "levels")]
     edits += [
-        {"method": own}
-        for own in ("singleton", "rank", "erasure-lp", "symmetric-lp", "exact")
-        if own != proof["method"]
+        {"method": each}
+        for each in ("singleton", "rank", "erasure-lp", "symmetric-lp", "exact")
+        if each != proof["method"]
     ]
     edits += [{"symmetric": False}] * proof["symmetric"] + [{"error_weight": 0}, {"format": "qidjax-proof/2"}]
     for key in proof.keys() & {"multipliers", "multiplier"}:
@@ -194,8 +196,8 @@ def test_the_table_has_tagged_erasure_codes(length, inner, t):
     if t == 1:
         # Words with a weighted sum of 0, each with its shifts. The weights are units that add up to 0.
         weights = [1, 1, -2] * (length % 2) + [1, -1] * (length // 2 - length % 2)
-        words = [own for own in np.ndindex(*[inner] * length) if not own[0] and not np.dot(own, weights) % inner]
-        erasure_code = qj.WordCode([[tuple((np.array(own) + s) % inner) for s in range(inner)] for own in words])
+        words = [each for each in np.ndindex(*[inner] * length) if not each[0] and not np.dot(each, weights) % inner]
+        erasure_code = qj.WordCode([[tuple((np.array(each) + s) % inner) for s in range(inner)] for each in words])
     code = qj.catalog.matsumoto_hagiwara(erasure_code, t)
     assert qj.verify(code, qj.Deletion(t)) and table(code.levels, t, length)[-1].dimension == code.dimension
 

@@ -35,7 +35,7 @@ def all_conditions(codewords, t):
     count, flat = len(codewords), codewords.reshape(len(codewords), -1)
     images = [codewords]
     for _ in range(t):
-        images = [own.take(b, p) for own in images for p in range(1, own.ndim) for b in range(own.shape[1])]
+        images = [each.take(b, p) for each in images for p in range(1, each.ndim) for b in range(each.shape[1])]
     images = np.unique(np.reshape(images, (len(images), count, -1)), axis=0, return_index=True)[1], images
     images = np.reshape(images[1], (len(images[1]), count, -1))[np.sort(images[0])]
     gram = np.einsum("aiw,bjw->abij", images.conj(), images, optimize=True)
@@ -48,7 +48,7 @@ def systems(code, t, most):
     states, codewords = with_all_states(claim, *states_and_amplitudes(code))
     for sectors in spaces(claim, states, codewords, 1e-7):
         sectors = [on_plain_sums(sector, state_norms(claim, states)) for sector in sectors]
-        if sum(own.vectors.size for own in sectors) <= most:
+        if sum(each.vectors.size for each in sectors) <= most:
             try:
                 yield claim, states, sectors, System(claim, states, sectors)
             except NotProved:
@@ -72,7 +72,7 @@ def test_every_condition_is_a_combination_of_the_equations_that_are_kept(case, r
         kept, every = [], []
         for x in rng.normal(size=(system.count + 4, len(system.centre))) / 4:
             moved = [
-                own._replace(vectors=(x * system.scales)[at]) for own, at in zip(sectors, system.places, strict=True)
+                each._replace(vectors=(x * system.scales)[at]) for each, at in zip(sectors, system.places, strict=True)
             ]
             kept.append(system.linearised(x).residuals)
             every.append(all_conditions(dense(claim, states, codewords_of(moved, len(states))), claim.deletions))
@@ -91,7 +91,7 @@ def test_the_jacobian_and_the_constants(case, rng):
     # The change of the Jacobian is linear in the step, so the least constant is the norm of a matrix.
     changes = [system.linearised(unit).jacobian.toarray().reshape(-1) for unit in np.eye(len(x))]
     assert np.linalg.norm(changes, 2) <= system.lipschitz()
-    moved = [own._replace(vectors=(step * system.scales)[at]) for own, at in zip(sectors, system.places, strict=True)]
+    moved = [each._replace(vectors=(step * system.scales)[at]) for each, at in zip(sectors, system.places, strict=True)]
     assert np.linalg.norm(dense(claim, states, codewords_of(moved, len(states)))) <= system.stretch * np.linalg.norm(
         step
     )
@@ -187,7 +187,7 @@ def test_changing_an_exact_proof_makes_it_fail():
         "codewords": [{"dicke": {"0": 0.5, "6": 0.75**0.5}}, {"dicke": {"3": 0.75**0.5, "9": 0.5}}],
     }
     others = [{"channel": "deletion:3", "deletions": 3}, {"code": floats}, {"channel": "kraus:file"}]
-    for changed in [own for _, own in changes({**proof, "code": "?"})] + [proof | own for own in others]:
+    for changed in [each for _, each in changes({**proof, "code": "?"})] + [proof | each for each in others]:
         with pytest.raises((NotProved, qj.InputError)):
             check(changed | {"code": proof["code"]} if changed["code"] == "?" else changed)
 
