@@ -63,7 +63,8 @@ def certify(code: Code, channel: Channel | None = None) -> Certificate:
 
     An exact verdict is its own proof. Otherwise the Knill-Laflamme equations $f(x) = 0$ are set up in the code's own
     support and symmetry, and the Newton-Kantorovich test $2 L \|f(x)\| < \sigma_{\min}^2$ is made with every rounding
-    error bounded. That covers deletions, one insertion, and any insertions and deletions on a symmetric code.
+    error bounded. That covers deletions and one insertion. On a symmetric code it also covers any fixed number of
+    insertions, bursts, erasures and substitutions.
 
     Args:
         code: in any representation, with a violation below 1e-3.
@@ -78,7 +79,9 @@ def certify(code: Code, channel: Channel | None = None) -> Certificate:
     channel = Deletion() if channel is None else as_channel(channel)
     require_concrete("certify", channel, code)
     verdict = _verdict(code, channel)
-    indels = _indels(code, channel)
+    operators, *other_lengths = operators_of(channel, code.length, code.levels)
+    edits = () if other_lengths else operators.edits
+    indels = () if other_lengths else operators.indels
     claim = Claim(
         length=code.length,
         levels=code.levels,
@@ -92,9 +95,11 @@ def certify(code: Code, channel: Channel | None = None) -> Certificate:
     if verdict.violation > _LARGEST_MISS:
         cause = f"the code misses the conditions by {verdict.violation:.3g}"
         return _failure(cause, possible="another code of its size may exist")
-    if not _follows_from_deletions(claim, indels):
-        cause = "the method covers deletions, one insertion, and any insertions and deletions on a symmetric code"
+    t = _implying_deletions(claim, edits, indels)
+    if t is None:
+        cause = "the method covers deletions and one insertion, and other fixed edits only on a symmetric code"
         return _failure(cause, possible="it says nothing either way about this channel")
+    claim = claim._replace(deletions=t)
     try:
         states, codewords = states_and_amplitudes(code)
         return _by_roots(claim, states, codewords) or _by_newton(claim, states, codewords, verdict.violation)
@@ -112,17 +117,15 @@ def _verdict(code: Code, channel: Channel) -> Verdict:
         return verify(code, channel, tol=_LARGEST_MISS)
 
 
-def _indels(code: Code, channel: Channel) -> tuple[Edit, ...]:
-    """The channel's steps if it is nothing but fixed numbers of deletions and insertions, and otherwise none."""
-    operators, *other_lengths = operators_of(channel, code.length, code.levels)
-    return () if other_lengths else operators.indels
-
-
-def _follows_from_deletions(claim: Claim, indels: tuple[Edit, ...]) -> bool:
-    """Whether every code for the claim's deletions corrects these steps."""
-    if not indels or claim.deletions > claim.length:
-        return False
-    return all(edit.deletes for edit in indels) or claim.deletions == 1 or claim.symmetric
+def _implying_deletions(claim: Claim, edits: tuple[Edit, ...], indels: tuple[Edit, ...]) -> int | None:
+    """A number of deletions whose correction implies that of the channel, if one is known."""
+    if claim.symmetric and edits:
+        # See `sufficient_deletions`.
+        reach = sum(edit.reach for edit in edits)
+        return reach if reach <= claim.length else None
+    if indels and (claim.deletions == 1 or all(edit.deletes for edit in indels)):
+        return claim.deletions
+    return None
 
 
 def _success(radius: float, reason: str, proof: Proof | None) -> Certificate:

@@ -231,7 +231,9 @@ def test_the_advice_for_a_long_mps_works():
 
 
 def test_other_channels_are_not_taken_for_deletions():
-    for channel in (qj.Erasure(1), qj.BurstDeletion(2), qj.Substitution(1)):
-        assert "nothing either way" in qj.certify(qj.load("found-13-2-2-t3"), channel).reason
+    symmetric = qj.load("found-13-2-2-t3")
+    for channel, t in [(qj.Erasure(1), 1), (qj.BurstDeletion(3), 3), (qj.Substitution(1), 2)]:
+        assert check(qj.certify(symmetric, channel)._proof).deletions == t
+    assert "nothing either way" in qj.certify(qj.load("found-8-5-2"), qj.Erasure(1)).reason
     exact = qj.certify(qj.load("five-qubit"), qj.Erasure(2))
     assert exact.proved and exact._proof is None
