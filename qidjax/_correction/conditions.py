@@ -54,6 +54,9 @@ def set_conditions(code: Code, channel: Channel) -> SetConditions:
             "the set conditions are for a fixed number of deletions, or of insertions with a diagonal sigma"
         )
     require_room_for_gram(form, operators)
-    counts, support = form.sets.gram(operators), operators.support()
+    counts = form.sets.gram(operators)
+    support = operators.support()
+    # For each (i, j): whether any two errors that can occur break the condition.
     failures = form.sets.failures(counts)[np.ix_(support, support)].any(axis=(0, 1))
-    return SetConditions(not failures.diagonal().any(), not failures[~np.eye(len(failures), dtype=bool)].any(), counts)
+    off_diagonal = ~np.eye(len(failures), dtype=bool)
+    return SetConditions(ratio=not failures.diagonal().any(), distance=not failures[off_diagonal].any(), counts=counts)

@@ -19,12 +19,20 @@ from .exact_decoder import exact_outcomes
 from .gram import all_errors_on
 from .verdict import Verdict, verify
 
+# A coefficient in floating point up to this size is taken for a zero, as is a share up to its square. It is a choice.
 _NOISE = 1e-12
+# An allowance for one image as a string, in its list and in print. Both numbers are choices.
+_BYTES_OF_AN_IMAGE = 400
+_BYTES_OF_A_SYMBOL = 12
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """u^i = scale sum_a coefficients[a] A_a|i>, and p = sum_a shares[a] weight_a. Fractions where the code allows."""
+    """One outcome of the decoder's measurement, in fractions where the code allows.
+
+    Its basis vector for logical state i is u^i = scale sum_a coefficients[a] A_a|i>. Its probability is
+    p = sum_a shares[a] weight_a, where weight_a is the probability factor of operator a.
+    """
 
     scale: float
     coefficients: dict[int, Fraction] | dict[int, complex]
@@ -38,6 +46,7 @@ class Explanation:
     verdict: Verdict
     # deltas[i][a] lists the words of codeword i after operator a; None for a code that is not held as words.
     deltas: list[list[list[str]]] | None
+    # Empty if the code is not correctable.
     outcomes: list[Outcome]
 
     @property
@@ -46,6 +55,7 @@ class Explanation:
 
 
 def explain(code: Code, channel: Channel, tol: float) -> Explanation:
+    """The verdict on one kind of deletion or insertion, with the Delta sets and the decoder where the code has them."""
     form = form_of(code)
     operators, *others = all_errors_on(form, channel)
     if others or len(operators.indels) != 1:
@@ -53,16 +63,16 @@ def explain(code: Code, channel: Channel, tol: float) -> Explanation:
     verdict = verify(code, channel, tol=tol)
     outcomes = []
     if verdict and form.sets:
-        outcomes = [
-            Outcome(Root(o.scale_squared), o.coefficients, o.shares) for o in exact_outcomes(form.sets, operators)
-        ]
+        outcomes = _outcomes_in_fractions(form.sets, operators)
     elif verdict:
         outcomes = _rounded_outcomes(form, operators, tol)
-    return Explanation(code, operators, verdict, _deltas(form.words, operators) if form.words else None, outcomes)
+    deltas = _deltas(form.words, operators) if form.words else None
+    return Explanation(code=code, operators=operators, verdict=verdict, deltas=deltas, outcomes=outcomes)
 
 
 def _deltas(words: WordSets, operators: Operators) -> list[list[list[str]]]:
-    size = words.image_count(operators.edits) * (400 + 12 * operators.length)
+    """Entry [i][a] is Delta_a(A_i): the images of the words of codeword i under operator a."""
+    size = words.image_count(operators.edits) * (_BYTES_OF_AN_IMAGE + _BYTES_OF_A_SYMBOL * operators.length)
     require_memory(size, "printing every image of every word", "use verify")
     deltas: list[list[list[str]]] = [[[] for _ in range(operators.count)] for _ in words.sizes]
     for image, source, operator in zip(*words.images(operators.edits), strict=True):
@@ -70,12 +80,23 @@ def _deltas(words: WordSets, operators: Operators) -> list[list[list[str]]]:
     return deltas
 
 
+def _outcomes_in_fractions(sets: WordSets, operators: Operators) -> list[Outcome]:
+    return [
+        Outcome(scale=Root(exact.scale_squared), coefficients=exact.coefficients, shares=exact.shares)
+        for exact in exact_outcomes(sets, operators)
+    ]
+
+
 def _rounded_outcomes(form: Representation, operators: Operators, tol: float) -> list[Outcome]:
+    """The outcomes in floating point. Operator a has the share sum_ij |<u^i|A_a|j>|^2 / K."""
     plan = plan_recovery(form, operators, "kl", tol)
-    shares = (np.abs(plan.transfer) ** 2).sum(axis=(1, 3)) / form.dimension / operators.weights()
+    # `transfer` holds the roots of the weights, which a share leaves out.
+    all_shares = (np.abs(plan.transfer) ** 2).sum(axis=(1, 3)) / form.dimension / operators.weights()
     outcomes = []
-    for row, own in zip(plan.coefficients, shares, strict=True):
+    for row, row_of_shares in zip(plan.coefficients, all_shares, strict=True):
+        # The last operator in a row is the one that began this outcome. It gets the coefficient 1, as in fractions.
         scale = row[np.flatnonzero(row)[-1]].real
         coefficients = {a: complex(value) for a, value in enumerate(row / scale) if abs(value) > _NOISE}
-        outcomes.append(Outcome(float(scale), coefficients, {a: float(v) for a, v in enumerate(own) if v > _NOISE**2}))
+        shares = {a: float(share) for a, share in enumerate(row_of_shares) if share > _NOISE**2}
+        outcomes.append(Outcome(scale=float(scale), coefficients=coefficients, shares=shares))
     return outcomes
