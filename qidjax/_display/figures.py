@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._channels.chain import Step
 from .._channels.operators import Operators
 from .._errors import InputError, import_extra
 from .._formats.storage.files import replacing, require_writable
@@ -13,6 +14,15 @@ if TYPE_CHECKING:
 
 INK = "#1f5fa8"
 _ENDINGS = ("png", "pdf", "svg")
+# The resolution of a .png file. It is a choice.
+_DOTS_PER_INCH = 130
+_SHORT_VERBS = {
+    "delete": "del ",
+    "insert": "ins ",
+    "insert-eigenvector": "ins φ",
+    "delete-counts": "del counts ",
+    "erase": "erase ",
+}
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -27,7 +37,7 @@ def literal(text: str) -> str:
 
 
 def check_figure_path(path: Path | None) -> None:
-    """Fail before the work that the figure would show."""
+    """Raise InputError if no figure could be saved there, so that a command fails before its work."""
     if path is None:
         return
     if path.suffix.lower()[1:] not in _ENDINGS:
@@ -38,23 +48,19 @@ def check_figure_path(path: Path | None) -> None:
 
 def save_figure(figure: "Figure", path: Path) -> None:
     with replacing(path) as stream:
-        figure.savefig(stream, format=path.suffix.lower()[1:], dpi=130, bbox_inches="tight")
-
-
-_SHORT_VERBS = {
-    "delete": "del ",
-    "insert": "ins ",
-    "insert-eigenvector": "ins φ",
-    "delete-counts": "del counts ",
-    "erase": "erase ",
-}
+        figure.savefig(stream, format=path.suffix.lower()[1:], dpi=_DOTS_PER_INCH, bbox_inches="tight")
 
 
 def short_label(operators: Operators, a: int) -> str:
-    labels = []
-    for step in operators.steps(a):
-        label = step.action or _SHORT_VERBS.get(step.kind, "A ") + ",".join(map(str, step.symbols))
-        if step.positions:
-            label += " at " + ",".join(str(position + 1) for position in step.positions)
-        labels.append(label if step.symbols else "no loss")
-    return "; ".join(labels)
+    """Operator a in a few words, for an axis or a node. Positions count from 1."""
+    return "; ".join(_step_label(step) for step in operators.steps(a))
+
+
+def _step_label(step: Step) -> str:
+    if not step.symbols:
+        return "no loss"
+    verb = _SHORT_VERBS.get(step.kind, "A ")
+    label = step.action or verb + ",".join(map(str, step.symbols))
+    if step.positions:
+        label += " at " + ",".join(str(position + 1) for position in step.positions)
+    return label
