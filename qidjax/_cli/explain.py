@@ -30,15 +30,17 @@ def explain(
     from .._display import explanation as display
 
     options.use_device(context, device)
-    code, specs = options.read(source, levels), specs or options.DEFAULT_CHANNELS
+    code = options.read(source, levels)
+    specs = specs or options.DEFAULT_CHANNELS
     results = [(spec, explanation.explain(code, read_channel(spec), tol)) for spec in specs]
     correctable = all(result.verdict for _, result in results)
     if as_json:
-        rows = [
-            {"channel": spec, **options.verdict_json(result.verdict), **display.explanation_json(result)}
-            | ({"latex": display.explanation_latex(result, spec)} if latex else {})
-            for spec, result in results
-        ]
+        rows = []
+        for spec, result in results:
+            row = {"channel": spec, **options.verdict_json(result.verdict), **display.explanation_json(result)}
+            if latex:
+                row["latex"] = display.explanation_latex(result, spec)
+            rows.append(row)
         options.print_json({"code": options.code_json(code), "correctable": correctable, "results": rows})
     elif latex:
         for spec, result in results:

@@ -74,6 +74,7 @@ def code_json(code: Code) -> dict[str, Any]:
 
 
 def verdict_json(verdict: Verdict) -> dict[str, Any]:
+    """Every field of the verdict. The witness counts positions from 1, as the command line does."""
     values = {field.name: getattr(verdict, field.name) for field in dataclasses.fields(verdict)}
     if verdict.witness is not None:
         values["witness"] = verdict.witness._as_json(origin=1)
@@ -81,21 +82,25 @@ def verdict_json(verdict: Verdict) -> dict[str, Any]:
 
 
 def check_proof_path(path: Path | None) -> None:
-    """A proof may replace a proof, but not a code or anything else."""
+    """Raise InputError if no proof may be stored there. It may replace a proof or an empty file, and nothing else."""
     if path is None:
         return
     require_writable(path)
-    if path.is_file() and path.stat().st_size:
-        try:
-            held = read_proof(path)
-        except InputError:
-            held = None
-        if not isinstance(held, dict) or held.get("format") != PROOF_FORMAT:
-            raise InputError(f"{path} exists and is no proof, so it is not replaced")
+    has_content = path.is_file() and path.stat().st_size > 0
+    if has_content and not _holds_a_proof(path):
+        raise InputError(f"{path} exists and is no proof, so it is not replaced")
+
+
+def _holds_a_proof(path: Path) -> bool:
+    try:
+        held = read_proof(path)
+    except InputError:
+        return False
+    return isinstance(held, dict) and held.get("format") == PROOF_FORMAT
 
 
 def use_device(context: typer.Context, device: str | None) -> None:
-    """For the rest of the command."""
+    """Compute on `device` for the rest of the command."""
     context.with_resource(using_device(device))
 
 
@@ -105,7 +110,7 @@ def say_verdict(spec: str, verdict: Verdict) -> None:
 
 
 def read(source: str, levels: int | None) -> Code:
-    """`load`, and say what the reader assumed or passed over."""
+    """The code that `source` names. What the reader assumed or passed over goes to standard error."""
     code = load(source, levels)
     for remark in remarks_on(code):
         complain(f"note: {source}: {remark}")
