@@ -17,7 +17,7 @@ class InputError(ValueError):
 
 
 class TooLargeError(InputError):
-    """A job that would not fit, refused before it starts. The message gives the estimate and an alternative.
+    """A job that would not fit. The message gives the estimate and an alternative.
 
     Example:
         >>> qj.load("gnu:15,15").to_dense()
@@ -38,12 +38,16 @@ def whole_number(value: Any, name: str, minimum: int = 0) -> int:
 
 
 def positive_seconds(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+    """Return the time limit `value` as a float, or raise if it is no positive number."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    # `not ... > 0` also refuses NaN.
+    if not is_number or not float(value) > 0:
         raise InputError(f"time_limit must be a positive number of seconds, got {shorten(value)}")
     return float(value)
 
 
 def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:
+    """Return `value`, or raise if it is none of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}; got {shorten(value)}")
     return value
@@ -56,10 +60,12 @@ def shorten(value: Any, width: int = 72) -> str:
 
 
 def plural(count: int, noun: str) -> str:
+    """Such as "1 qudit" or "1,000 qudits"."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def import_extra(module: str, extra: str) -> Any:
+    """Import an optional module, or raise an InputError that names the `extra` of qidjax that installs it."""
     try:
         return importlib.import_module(module)
     except ImportError:

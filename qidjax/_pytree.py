@@ -9,7 +9,11 @@ Described = TypeVar("Described")
 
 
 class Pytree:
-    """Attributes named in `_leaves` are traced and those in `_static` are not; rebuilding skips the input checks."""
+    """A class whose subclasses JAX can take apart and rebuild.
+
+    The attributes named in `_leaves` are traced. Those in `_static` are part of the compiled program. Rebuilding does
+    not call `__init__`, whose checks of the input would fail on tracers.
+    """
 
     _leaves: ClassVar[tuple[str, ...]] = ()
     _static: ClassVar[tuple[str, ...]] = ()
@@ -19,7 +23,9 @@ class Pytree:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
 
     def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
-        return [getattr(self, name) for name in self._leaves], tuple(getattr(self, name) for name in self._static)
+        leaves = [getattr(self, name) for name in self._leaves]
+        static = tuple(getattr(self, name) for name in self._static)
+        return leaves, static
 
     @classmethod
     def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
@@ -41,8 +47,8 @@ class Constant(Pytree):
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
 def described(cls: type[Described]) -> type[Described]:
-    """A frozen dataclass that is a pytree: its whole numbers and flags are static, and everything else is data."""
+    """Make `cls` a frozen dataclass and a pytree. Fields annotated `int` or `bool` are static, and all others data."""
     cls = dataclass(frozen=True, eq=False)(cls)
-    sizes = [entry.name for entry in fields(cls) if entry.type in (int, bool)]  # type: ignore[arg-type]
-    data = [entry.name for entry in fields(cls) if entry.name not in sizes]  # type: ignore[arg-type]
-    return jax.tree_util.register_dataclass(cls, data, sizes)
+    static = [entry.name for entry in fields(cls) if entry.type in (int, bool)]  # type: ignore[arg-type]
+    data = [entry.name for entry in fields(cls) if entry.name not in static]  # type: ignore[arg-type]
+    return jax.tree_util.register_dataclass(cls, data_fields=data, meta_fields=static)
