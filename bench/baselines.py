@@ -9,32 +9,41 @@ from scipy.linalg import blas
 
 
 def largest_residual(upper: np.ndarray, dimension: int) -> float:
-    """From the upper triangle of the matrix with rows (operator, logical state)."""
+    """max |G[a, b, i, j] - mu[a, b] delta_ij|, from the upper triangle of G as a matrix with row a * K + i."""
     gram = (np.triu(upper) + np.triu(upper, 1).conj().T).reshape((len(upper) // dimension, dimension) * 2)
     mu = np.einsum("aibi->ab", gram) / dimension
     return float(abs(gram - mu[:, None, :, None] * np.eye(dimension)[:, None]).max())
 
 
 def blas_violation(codewords: np.ndarray, t: int = 1) -> float:
-    """Stack the images with one copy, and call zherk or dsyrk on them with none."""
-    dimension, levels, length = len(codewords), codewords.shape[1], codewords.ndim - 1
+    """The violation under t deletions. It stacks the images with one copy, and calls zherk or dsyrk with none."""
+    dimension, levels = codewords.shape[:2]
+    length = codewords.ndim - 1
     places = list(combinations(range(length), t))
     images = np.empty((len(places), levels**t, dimension, levels ** (length - t)), codewords.dtype)
-    for own, place in zip(images, places, strict=True):
-        between = [levels ** int(gap - 1) for gap in np.diff([-1, *place, length])]
-        view = codewords.reshape(dimension, *[size for gap in between for size in (gap, levels)][:-1])
-        own.reshape(*[levels] * t, dimension, *between)[...] = np.moveaxis(view, range(2, 2 * t + 1, 2), range(t))
+    for images_at_place, place in zip(images, places, strict=True):
+        # The axes of the view are K, kept, deleted, kept, ..., deleted, kept. The deleted ones move to the front.
+        kept_sizes = [levels ** int(gap - 1) for gap in np.diff([-1, *place, length])]
+        view = codewords.reshape(dimension, *[size for kept in kept_sizes for size in (kept, levels)][:-1])
+        deleted_first = np.moveaxis(view, range(2, 2 * t + 1, 2), range(t))
+        images_at_place.reshape(deleted_first.shape)[...] = deleted_first
     columns = images.reshape(-1, images.shape[-1]).T
     upper = blas.zherk(1.0, columns, trans=2) if np.iscomplexobj(columns) else blas.dsyrk(1.0, columns, trans=1)
     return largest_residual(upper, dimension)
 
 
 def numpy_loop(shape: tuple[int, ...]) -> Callable[[np.ndarray], np.ndarray]:
-    """For each code: stack the images with one prepared gather, one matrix product, the residual."""
-    dimension, levels, length = shape[0], shape[1], len(shape) - 1
+    """A function from a stack of codes of this shape to their violations under one deletion.
+
+    Each code takes one prepared gather for its images, and one matrix product.
+    """
+    dimension, levels = shape[:2]
+    length = len(shape) - 1
+    count = levels * length
+    # Row i * count + a of the table lists the entries of a code that make up A_a|i>.
     entries = np.arange(np.prod(shape)).reshape(shape)
-    table = np.stack([entries.take(b, p + 1).reshape(dimension, -1) for b in range(levels) for p in range(length)], 1)
-    table, count = table.reshape(-1, table.shape[-1]), levels * length
+    by_operator = [entries.take(b, p + 1).reshape(dimension, -1) for b in range(levels) for p in range(length)]
+    table = np.stack(by_operator, axis=1).reshape(dimension * count, -1)
 
     def violations(stack: np.ndarray) -> np.ndarray:
         found = np.empty(len(stack))
@@ -51,7 +60,10 @@ def numpy_loop(shape: tuple[int, ...]) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def qutip_checker(length: int, levels: int) -> Callable[[np.ndarray], float]:
-    """Sparse Kraus operators, each image computed once, and one triangle of overlaps."""
+    """A function from codewords to their violation under one deletion, in QuTiP.
+
+    The Kraus operators are sparse, each image is computed once, and only one triangle of overlaps is.
+    """
     import qutip
 
     identity = qutip.qeye(levels, dtype="csr")
@@ -60,6 +72,7 @@ def qutip_checker(length: int, levels: int) -> Callable[[np.ndarray], float]:
         for b in range(levels)
         for p in range(length)
     ]
+    # Without their tensor structure, they apply to flat kets.
     operators = [qutip.Qobj(operator.data) for operator in operators]
 
     def violation(codewords: np.ndarray) -> float:
@@ -74,13 +87,19 @@ def qutip_checker(length: int, levels: int) -> Callable[[np.ndarray], float]:
 
 
 def quimb_deletion_gram(sites: list[np.ndarray]) -> np.ndarray:
-    """One network for each pair p <= q, with the symbols and logical states left open and a sweep as its order."""
+    """The Gram tensor of a matrix product state under one deletion, in quimb.
+
+    Each pair of positions p <= q is one network, with the deleted symbols and the logical states left open.
+    """
     import quimb.tensor as qtn
 
-    length, (dimension, levels, _) = len(sites), sites[0].shape
+    length = len(sites)
+    dimension, levels, _ = sites[0].shape
 
     def chain(arrays: list[np.ndarray], side: str, deleted: int) -> list[Any]:
-        physical = [f"{side}-symbol" if s == deleted else f"out{s - (s > deleted)}" for s in range(length)]
+        # The bra and the ket share the names of the qudits that remain, which joins them.
+        physical = [f"out{s}" for s in range(length - 1)]
+        physical.insert(deleted, f"{side}-symbol")
         bonds = [f"{side}{s}" for s in range(length)]
         last = qtn.Tensor(arrays[-1][..., 0], (bonds[-1], physical[-1]))
         return [*(qtn.Tensor(arrays[s], (bonds[s], physical[s], bonds[s + 1])) for s in range(length - 1)), last]
@@ -93,6 +112,7 @@ def quimb_deletion_gram(sites: list[np.ndarray]) -> np.ndarray:
         result, *rest = (tensor for s in reversed(range(length)) for tensor in (bras[p][s], kets[q][s]))
         for tensor in rest:
             result = result @ tensor
-        gram[:, p, :, q] = block = result.transpose("bra-symbol", "ket-symbol", "bra0", "ket0").data
+        block = result.transpose("bra-symbol", "ket-symbol", "bra0", "ket0").data
+        gram[:, p, :, q] = block
         gram[:, q, :, p] = block.transpose(1, 0, 3, 2).conj()
     return gram.reshape(levels * length, levels * length, dimension, dimension)

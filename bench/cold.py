@@ -1,4 +1,7 @@
-"""One verdict at each n from 4 to 20 in a new process: python -m bench.cold qidjax|blas FILE.npz."""
+"""One verdict for each code of a file, in a new process: python -m bench.cold qidjax|blas FILE.npz.
+
+It prints JSON: the seconds for the rival's imports, the seconds for its verdicts, and the violations.
+"""
 
 import json
 import sys
