@@ -21,7 +21,7 @@ def read_sweep(spec: str, step: int | None) -> Sweep | None:
     kind = kinds[step - 1]
     if kind in _WITH_A_RATE:
         symbol = "x"
-        points = DEFAULT_RATES
+        points: np.ndarray = DEFAULT_RATES
     elif kind in _COUNTED:
         symbol = "t"
         points = np.arange(int(steps[step - 1].partition(":")[2] or 1) + 1)

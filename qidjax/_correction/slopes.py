@@ -42,13 +42,14 @@ class _KetMap:
     def __init__(self, operators: Operators, dimension: int) -> None:
         self.operators = operators
         self.words = operators.levels**operators.length
-        self.sources = self.matrices = None
-        if operators.edits:
-            # An edit takes each output word from one input word, or from none. Number 0 stands for none.
+        # An edit takes each output word from one input word or from none, so a table of their numbers describes it.
+        # Number 0 stands for none. Other operators need their matrices.
+        self.is_gather = bool(operators.edits)
+        if self.is_gather:
             numbers = np.arange(1.0, dimension * self.words + 1).reshape(dimension, -1)
-            self.sources = np.ascontiguousarray(operators.images(numbers).real, np.intp)
+            self.table = np.ascontiguousarray(operators.images(numbers).real, np.intp)
         else:
-            self.matrices = operators.images(np.eye(self.words))
+            self.table = np.asarray(operators.images(np.eye(self.words))).conj()
         weights = operators.weights()
         # Equal weights scale the codewords, which are far fewer numbers than their images.
         self.is_uniform = not np.ptp(weights) and all(stage.symbol_state() is None for stage in operators.stages)
@@ -56,18 +57,18 @@ class _KetMap:
 
     def rows(self, codewords: Inexact[np.ndarray, "K word"]) -> Inexact[np.ndarray, "AK out"]:
         bras = self.scale * codewords.conj()
-        images = bras @ self.matrices.conj() if self.sources is None else np.append(0, bras).take(self.sources)
+        images = np.append(0, bras).take(self.table) if self.is_gather else bras @ self.table
         return self._weighted(images).reshape(-1, images.shape[2])
 
     def pulled(self, gradient: Inexact[np.ndarray, "AK out"]) -> Inexact[np.ndarray, "K word"]:
         """A gradient in the rows, as one in the codewords."""
-        images = self._weighted(gradient.reshape(self.operators.count, -1, gradient.shape[1]))
-        if self.sources is None:
-            bras = (images @ self.matrices.swapaxes(1, 2)).sum(axis=0)
-        else:
+        images = self._weighted(gradient.reshape(len(self.table), -1, gradient.shape[1]))
+        if self.is_gather:
             sums = np.zeros(1 + images.shape[1] * self.words, images.dtype)
-            np.add.at(sums, self.sources.ravel(), images.ravel())
+            np.add.at(sums, self.table.ravel(), images.ravel())
             bras = sums[1:].reshape(-1, self.words)
+        else:
+            bras = (images @ adjoint(self.table)).sum(axis=0)
         return np.asarray(self.scale * bras.conj())
 
     def _weighted(self, bras: np.ndarray) -> np.ndarray:

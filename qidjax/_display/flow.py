@@ -54,7 +54,7 @@ def decoding(simulation: Simulation) -> "Figure":
 
 def _flows(simulation: Simulation) -> tuple[list[_Node], list[_Node], np.ndarray]:
     """The errors and the outcomes to draw, and the probability of each pair of them."""
-    errors = []
+    errors: list[_Node] = []
     links = []
     first_outcome = 0
     for operators, joint in simulation._flows:

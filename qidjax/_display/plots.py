@@ -176,7 +176,7 @@ def _draw_unencoded(axes: Any, dimension: int, sweep: Sweep, recovery: str) -> l
 
 
 def _draw_bands(
-    axes: Any, points: np.ndarray, bands: list[tuple[np.ndarray, np.ndarray, str]]
+    axes: Any, points: np.ndarray, bands: list[tuple[np.ndarray, np.ndarray, Any]]
 ) -> list[tuple[Any, str]]:
     """Gives their entry for the legend. A lower bound of zero runs off the picture, so the axis is fixed first."""
     if not bands:

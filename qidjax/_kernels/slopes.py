@@ -9,12 +9,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 from jaxtyping import Float, Inexact
 
-from .arrays import adjoint
+from .arrays import Array, adjoint
 from .outputs import column_overlaps
 from .spectral import root_spectrum
 
 
-def _support(matrix: Inexact[np.ndarray, "N N"]) -> tuple[Float[np.ndarray, " rank"], Inexact[np.ndarray, "N rank"]]:
+def _support(matrix: Inexact[Array, "N N"]) -> tuple[Float[np.ndarray, " rank"], Inexact[np.ndarray, "N rank"]]:
     """The roots of the eigenvalues that are not zero, and their eigenvectors."""
     roots, vectors = root_spectrum(matrix)
     zeros = np.count_nonzero(roots == 0)
@@ -34,13 +34,13 @@ def slope_of_rows(rows: Inexact[np.ndarray, "AK d"], dimension: int) -> tuple[fl
         roots, left = _support(column_overlaps(rows.T).T)
     else:
         roots, right = _support(column_overlaps(rows))
-        left = rows @ (right / roots)
+        left = rows @ (right * (1 / roots))
     count = len(rows) // dimension
     traces = column_overlaps((left * np.sqrt(roots)).reshape(count, -1).T).T
     pushed = (traces @ left.reshape(count, -1)).reshape(left.shape)
     pushed -= left @ (adjoint(left) @ pushed * (roots[:, None] / (roots[:, None] + roots)))
     pushed *= 4 / dimension**2
-    gradient = (pushed / roots) @ adjoint(left) @ rows if is_wide else pushed @ adjoint(right)
+    gradient = (pushed * (1 / roots)) @ adjoint(left) @ rows if is_wide else pushed @ adjoint(right)
     return float(np.vdot(traces, traces).real) / dimension**2, gradient
 
 
@@ -56,7 +56,7 @@ def slope_of_outputs(
     """
     dimension = len(choi)
     roots, vectors = _support(choi.trace(axis1=0, axis2=2))
-    scaled = vectors / np.sqrt(roots)
+    scaled = vectors * roots**-0.5
     scaled_adjoint = adjoint(scaled)
     pairs = list(combinations_with_replacement(range(dimension), 2))
 
@@ -68,7 +68,7 @@ def slope_of_outputs(
     turned[-1, -1] = np.diag(roots) - turned[:-1, :-1].trace()
     squares = column_overlaps(turned.reshape(-1, len(roots)))
 
-    through_sum = squares / (roots[:, None] + roots)
+    through_sum = squares * (1 / (roots[:, None] + roots))
     scaled = scaled * (2 * weight / dimension**2)
     gradient = np.empty(choi.shape, choi.dtype)
     for i, j in pairs:

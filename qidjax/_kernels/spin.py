@@ -74,7 +74,7 @@ def noisy_blocks(
     site = einsum("kxa,kyb->xyab", kraus, kraus.conj())
     if isinstance(site, np.ndarray) and not site.imag.any():
         site = site.real
-    projection = np.ones((1,) * (3 if is_phase_covariant else 4))
+    projection: Array = np.ones((1,) * (3 if is_phase_covariant else 4))
     if is_traced(choi, kraus):
         projection = common(_padded(projection, (size,) * projection.ndim), site)[0]
     fewest = (size - 1) % 2

@@ -85,8 +85,8 @@ def _called_back(vectors: jax.Array, in_jax: Slope, in_numpy: Slope) -> jax.Arra
     return jax.lax.bitcast_convert_type(data, dtype)
 
 
-def _differentiated(primals: tuple[jax.Array], tangents: tuple[jax.Array], **forms: Slope) -> tuple[Any, Any]:
-    return tuple(jax.jvp(partial(_traced, **forms), tuple(primals), tuple(tangents)))
+def _differentiated(primals: tuple[jax.Array], tangents: tuple[jax.Array], in_jax: Slope, in_numpy: Slope) -> Any:
+    return jax.jvp(partial(_traced, in_jax=in_jax, in_numpy=in_numpy), tuple(primals), tuple(tangents))
 
 
 def _batched(arrays: tuple[jax.Array], axes: tuple[int], **forms: Slope) -> tuple[Any, int]:

@@ -10,7 +10,6 @@ import qidjax as qj
 from bench import fidelity_baseline
 from qidjax._channels.channel import operators_of
 from qidjax._correction import simulation
-from qidjax._correction.measures import coherent_information
 from qidjax._correction.slopes import petz_slope
 from qidjax._routes import table
 from qidjax._routes.encoded import IMAGES, OUTPUTS
@@ -66,7 +65,7 @@ def test_every_measure_on_every_representation(rng, channel, conversion):
     codewords = symmetric.to_dense().codewords.reshape(2, -1)
     operators = EXPLICIT[channel]
     assert qj.fidelity(code, channel) == pytest.approx(reference.petz_fidelity(codewords, operators), abs=1e-12)
-    assert coherent_information(code, channel) == pytest.approx(explicit_information(codewords, operators), abs=1e-12)
+    assert qj.coherent_information(code, channel) == pytest.approx(explicit_information(codewords, operators), abs=1e-12)
     gram = reference.gram(codewords, operators)
     residual = gram - gram.trace(axis1=2, axis2=3)[..., None, None] * np.eye(2) / 2
     assert qj.kl_loss(code, channel) == pytest.approx(np.linalg.norm(residual) ** 2, abs=1e-12)
@@ -169,11 +168,11 @@ def test_no_measure_exceeds_its_bound(name):
         bounds = qj.fidelity_bounds(code, channel, "optimal")
         values = [qj.fidelity(code, channel), bounds.lower, bounds.upper, qj.simulate(code, qj.Deletion()).fidelity]
         assert min(values) > 1 - 1e-12 and max(values) <= 1
-        assert 0 <= np.log2(code.dimension) - coherent_information(code, channel) < 1e-12
+        assert 0 <= np.log2(code.dimension) - qj.coherent_information(code, channel) < 1e-12
 
 
 @pytest.mark.parametrize(
-    "measure", [qj.kl_loss, qj.fidelity, partial(qj.fidelity, recovery="optimal"), coherent_information]
+    "measure", [qj.kl_loss, qj.fidelity, partial(qj.fidelity, recovery="optimal"), qj.coherent_information]
 )
 @pytest.mark.slow
 def test_the_measures_trace_under_strict_settings(measure):
@@ -221,7 +220,7 @@ def test_a_refusal_comes_before_any_length_is_computed(rng, monkeypatch):
     monkeypatch.setenv("QIDJAX_MEMORY_GIB", "0.05")
     code = qj.DenseCode(random_codewords(rng, 12, 2, 2, real=True))
     monkeypatch.setattr("qidjax._kernels.spectral.factorise", lambda name, matrix: _small_only(name, matrix))
-    for job in (partial(qj.simulate, recovery="petz"), partial(qj.fidelity, max_deletions=12), coherent_information):
+    for job in (partial(qj.simulate, recovery="petz"), partial(qj.fidelity, max_deletions=12), qj.coherent_information):
         with pytest.raises(qj.TooLargeError, match="fewer errors fit: 2 errors"):
             job(code, qj.DeletionRate(0.1))
 
@@ -275,7 +274,7 @@ def test_spin_blocks_against_the_dense_code(rng, monkeypatch, channel):
     code = symmetric_code(rng, 4, dimension=3)
 
     def measures(code):
-        return qj.fidelity(code, channel), coherent_information(code, channel)
+        return qj.fidelity(code, channel), qj.coherent_information(code, channel)
 
     expected = measures(code.to_dense())
     only(monkeypatch, SPIN_BLOCKS)
@@ -289,7 +288,7 @@ def test_strong_general_noise_keeps_its_digits_in_spin_blocks(rng):
     assert qj.fidelity(code, qj.Deletion().then(GENERAL_NOISE)) == pytest.approx(expected, abs=1e-11)
 
 
-@pytest.mark.parametrize("measure", [qj.fidelity, partial(qj.fidelity, recovery="optimal"), coherent_information])
+@pytest.mark.parametrize("measure", [qj.fidelity, partial(qj.fidelity, recovery="optimal"), qj.coherent_information])
 @pytest.mark.slow
 def test_gradients_in_spin_blocks(rng, x64, monkeypatch, measure):
     only(monkeypatch, SPIN_BLOCKS)
@@ -320,17 +319,17 @@ def test_the_refusal_for_qudits_names_what_serves(monkeypatch):
 
 
 def test_known_coherent_information():
-    found = [coherent_information(qj.load(name), qj.Deletion()) for name in ("five-qubit", "leung-4")]
+    found = [qj.coherent_information(qj.load(name), qj.Deletion()) for name in ("five-qubit", "leung-4")]
     assert found == pytest.approx([0.7219186315, 0.6887218755], abs=1e-10)
     # One qubit that is lost with chance q has the capacity of the erasure channel.
-    assert coherent_information(qj.WordCode([["0"], ["1"]]), qj.DeletionRate(0.2)) == pytest.approx(1 - 2 * 0.2)
+    assert qj.coherent_information(qj.WordCode([["0"], ["1"]]), qj.DeletionRate(0.2)) == pytest.approx(1 - 2 * 0.2)
 
 
 @pytest.mark.slow
 def test_the_curvature_of_the_coherent_information_where_eigenvalues_coincide_and_vanish(x64):
     def along(step):
         weights = 0.2 + step * np.array([1, -1, 0, 0.5, -0.5])
-        return coherent_information(qj.load("five-qubit"), qj.Deletion(weights=weights))
+        return qj.coherent_information(qj.load("five-qubit"), qj.Deletion(weights=weights))
 
     near = [along(k * 1e-3) for k in range(-2, 3)]
     expected = np.dot([-1, 16, -30, 16, -1], near) / 12e-6
