@@ -4,29 +4,38 @@ The way forward is that of the fidelity's routes: the images where the operators
 gradient takes the same way backwards.
 """
 
-from collections.abc import Sequence
-from functools import lru_cache, partial
-from operator import call
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from functools import lru_cache, partial, reduce
+from operator import iadd
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Inexact
 
 from .._channels.operators import BYTES_OF_AN_IMAGE_ENTRY, Operators
 from .._kernels.arrays import adjoint
-from .._kernels.outputs import choi_of_rows
+from .._kernels.outputs import column_overlaps
 from .._kernels.slopes import slope_of_outputs, slope_of_rows
 from .._kernels.spectral import inverse_sqrt
 from .._routes.densities import Path, cheapest_start, local_error, path_of, through_stage
 from .._routes.encoded import EIGH_COST, measuring_cost
-from .._runtime.threads import cores, in_threads
+from .._runtime.threads import cores, in_threads, one_blas_thread
 
 # The outputs, their gradient, and the copies that one stage or one gradient makes of them, as complex numbers.
 _BYTES_OF_AN_OUTPUT_ENTRY = 128
-# From a job of this many bytes (9 qubits under a rate), the lengths are shared among threads. From that many
-# (13 qubits), one length outweighs the others, and BLAS shares each product instead.
+# From a job of this many bytes (9 qubits under a rate), lengths and large products are shared among threads.
+# From that many (13 qubits), one length outweighs the others, and BLAS shares each product instead.
 _WORTH_THREADS = 2**24
 _WORTH_BLAS_THREADS = 2**30
+
+
+_ByPath = dict[Path, np.ndarray]
+
+
+class _Workers(NamedTuple):
+    count: int
+    map: Callable[..., Iterable[Any]]
 
 
 class Slope(NamedTuple):
@@ -79,11 +88,11 @@ class _KetMap:
 
 
 class _Plan(NamedTuple):
-    """For each output length, the operators whose images it takes, or the path of its outputs."""
-
-    ways: list[Operators | Path]
+    # For each output length: the operators whose images it takes, the path of its outputs, or a constant fidelity.
+    ways: list[Operators | Path | float]
     # For every path on the way, shorter ones first: its operators on kets, or None if it extends another by a stage.
     paths: dict[Path, Operators | None]
+    # The bytes that it works in.
     size: int
 
 
@@ -100,10 +109,14 @@ def _map_bytes(operators: Operators, dimension: int) -> int:
 
 @lru_cache(maxsize=8)
 def _plan(groups: tuple[Operators, ...], dimension: int) -> _Plan:
-    ways: list[Operators | Path] = []
+    ways: list[Operators | Path | float] = []
     paths: dict[Path, Operators | None] = {}
     size = 0
     for index, operators in enumerate(groups):
+        if operators.count == 1 or operators.out_size == 1:
+            # One operator is an isometry, and with no output the decoder guesses.
+            ways.append(1.0 if operators.count == 1 else 1 / dimension**2)
+            continue
         start = cheapest_start(operators, dimension, paths)
         path = path_of(operators)
         by_rows = _rows_cost(operators, dimension) + _map_bytes(operators, dimension)
@@ -161,51 +174,64 @@ def slope_of_mixture(
     whitening = inverse_sqrt(codewords @ adjoint(codewords))
     basis = np.asarray(whitening @ codewords)
     plan = _plan(tuple(groups), len(basis))
-    # The outputs of all lengths are one task, and the largest. The images of each length are another.
-    tasks = [partial(_by_outputs, plan, basis, chances)]
-    for index in reversed(range(len(groups))):
-        if isinstance(plan.ways[index], Operators):
-            tasks.append(partial(_by_images, plan, index, basis, chances))
-    if shares_cores and plan.size < _WORTH_BLAS_THREADS:
-        slopes = list(in_threads(call, tasks, workers=min(cores(), len(tasks)) if plan.size > _WORTH_THREADS else 1))
-    else:
-        slopes = [task() for task in tasks]
-
-    gradient = np.sum([slope.gradient for slope in slopes], axis=0)
+    with ExitStack() as stack:
+        workers = _Workers(count=1, map=map)
+        if shares_cores and plan.size < _WORTH_BLAS_THREADS:
+            stack.enter_context(one_blas_thread())
+            if plan.size > _WORTH_THREADS:
+                workers = _Workers(count=cores(), map=partial(in_threads, workers=cores()))
+        values, gradient = _slope_at_basis(plan, basis, chances, workers)
     if not np.iscomplexobj(codewords):
         gradient = gradient.real
     # Only the span counts, so a change within it does nothing.
-    gradient = whitening @ (gradient - gradient @ adjoint(basis) @ basis)
-    return Slope(np.sum([slope.values for slope in slopes], axis=0), gradient)
+    return Slope(values, whitening @ (gradient - gradient @ adjoint(basis) @ basis))
 
 
-def _by_images(plan: _Plan, index: int, basis: np.ndarray, chances: np.ndarray) -> Slope:
-    """The share of one length."""
-    ket_map = _ket_map(plan.ways[index], len(basis))
-    values = np.zeros(len(chances))
-    values[index], in_rows = slope_of_rows(ket_map.rows(basis), len(basis))
-    return Slope(values, chances[index] * ket_map.pulled(in_rows))
-
-
-def _by_outputs(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slope:
-    """The share of all the lengths that go by their outputs."""
+def _slope_at_basis(plan: _Plan, basis: np.ndarray, chances: np.ndarray, workers: _Workers) -> Slope:
+    """At orthonormal codewords, up to a change within their span."""
     dimension = len(basis)
+    rows, outputs = _forwards(plan, basis, workers)
+
+    def measure(index: int) -> tuple[float, Any]:
+        """The length's fidelity, and its share of the gradient in the codewords or in its outputs."""
+        way = plan.ways[index]
+        if isinstance(way, float):
+            return way, 0
+        if not isinstance(way, Operators):
+            return slope_of_outputs(outputs.pop(way), chances[index])
+        ket_map = _ket_map(way, dimension)
+        value, in_rows = slope_of_rows(ket_map.rows(basis), dimension)
+        return value, chances[index] * ket_map.pulled(in_rows)
+
+    values, gradients = zip(*workers.map(measure, range(len(chances))), strict=True)
+    in_basis = np.zeros_like(basis)
+    in_outputs = {}
+    for way, gradient in zip(plan.ways, gradients, strict=True):
+        if isinstance(way, tuple):
+            in_outputs[way] = gradient
+        else:
+            in_basis = in_basis + gradient
+    return Slope(np.array(values), in_basis + _backwards(plan, dimension, rows, in_outputs, workers))
+
+
+def _forwards(plan: _Plan, basis: np.ndarray, workers: _Workers) -> tuple[_ByPath, _ByPath]:
+    """The rows of each path that starts from kets, and the outputs of every path."""
     rows = {}
-    outputs: dict[Path, np.ndarray] = {}
+    outputs: _ByPath = {}
     for path, on_kets in plan.paths.items():
         if on_kets is None:
             outputs[path] = np.asarray(through_stage(outputs[path[:-1]], path[-1], _local_error(path[-1])))
         else:
-            rows[path] = _ket_map(on_kets, dimension).rows(basis)
-            outputs[path] = np.asarray(choi_of_rows(rows[path], dimension))
+            rows[path] = _ket_map(on_kets, len(basis)).rows(basis)
+            shares = np.array_split(rows[path].reshape(on_kets.count, -1), min(workers.count, on_kets.count))
+            choi = reduce(iadd, workers.map(column_overlaps, shares))
+            outputs[path] = choi.reshape((len(basis), on_kets.out_size) * 2)
+    return rows, outputs
 
-    values = np.zeros(len(chances))
-    in_outputs: dict[Path, np.ndarray] = {}
-    for index, way in enumerate(plan.ways):
-        if not isinstance(way, Operators):
-            values[index], in_outputs[way] = slope_of_outputs(outputs.pop(way), chances[index])
 
-    in_basis = np.zeros_like(basis)
+def _backwards(plan: _Plan, dimension: int, rows: _ByPath, in_outputs: _ByPath, workers: _Workers) -> Any:
+    """Gradients in the outputs, which are used up, as one in the codewords."""
+    in_basis: Any = 0
     for path, on_kets in reversed(plan.paths.items()):
         gradient = in_outputs.pop(path)
         if on_kets is None:
@@ -215,6 +241,18 @@ def _by_outputs(plan: _Plan, basis: np.ndarray, chances: np.ndarray) -> Slope:
         else:
             # C = X^† X for the flattened rows X, and the gradient in C is Hermitian.
             flat = rows[path].reshape(on_kets.count, -1)
-            in_rows = flat @ gradient.reshape(flat.shape[1], -1)
+            in_rows = _product(flat, gradient.reshape(flat.shape[1], -1), workers)
             in_basis = in_basis + 2 * _ket_map(on_kets, dimension).pulled(in_rows.reshape(rows[path].shape))
-    return Slope(values, in_basis)
+    return in_basis
+
+
+def _product(left: np.ndarray, right: np.ndarray, workers: _Workers) -> np.ndarray:
+    """left @ right, with a share of the rows for each worker."""
+    product = np.empty((len(left), right.shape[1]), np.result_type(left, right))
+
+    def fill(worker: int) -> None:
+        share = slice(len(left) * worker // workers.count, len(left) * (worker + 1) // workers.count)
+        np.matmul(left[share], right, out=product[share])
+
+    list(workers.map(fill, range(workers.count)))
+    return product

@@ -146,7 +146,7 @@ def curves(codes: Sequence[Code], sweep: Sweep, recovery: str, max_deletions: in
         if (most - least > np.maximum(1e-3 * most, _LEAST_INFIDELITY)).any():
             bands.append((least, most, line.get_color()))
     for dimension in sorted({code.dimension for code in codes} - {1}):
-        legend += _draw_unencoded(axes, dimension, sweep, recovery)
+        legend += _draw_unencoded(axes, dimension, sweep)
     legend += _draw_bands(axes, sweep.points, bands)
     axes.legend([handle for handle, _ in legend], [text for _, text in legend], fontsize=9)
     return figure
@@ -165,14 +165,18 @@ def _above_rounding(infidelities: np.ndarray) -> np.ndarray:
     return np.where(infidelities > _LEAST_INFIDELITY, infidelities, np.nan)
 
 
-def _draw_unencoded(axes: Any, dimension: int, sweep: Sweep, recovery: str) -> list[tuple[Any, str]]:
-    """One qudit of K levels. Gives its entry for the legend, or none if the channel cannot act on it."""
+def _draw_unencoded(axes: Any, dimension: int, sweep: Sweep) -> list[tuple[Any, str]]:
+    """One qudit of K levels. Gives its entry for the legend, or none if the channel cannot act on it.
+
+    It gets the optimal recovery, since the Petz recovery can be worse for it than doing nothing.
+    """
     try:
-        _, infidelities = _infidelities(DenseCode(np.eye(dimension)), sweep, recovery)
+        _, infidelities = _infidelities(DenseCode(np.eye(dimension)), sweep, "optimal")
     except (InputError, TooLargeError):
         return []
     (line,) = axes.plot(sweep.points, _above_rounding(infidelities), linestyle="--", color="0.4")
-    return [(line, "unencoded qubit" if dimension == 2 else f"unencoded qudit of {dimension} levels")]
+    qudit = "qubit" if dimension == 2 else f"qudit of {dimension} levels"
+    return [(line, f"unencoded {qudit}, optimal recovery")]
 
 
 def _draw_bands(

@@ -65,7 +65,9 @@ def test_every_measure_on_every_representation(rng, channel, conversion):
     codewords = symmetric.to_dense().codewords.reshape(2, -1)
     operators = EXPLICIT[channel]
     assert qj.fidelity(code, channel) == pytest.approx(reference.petz_fidelity(codewords, operators), abs=1e-12)
-    assert qj.coherent_information(code, channel) == pytest.approx(explicit_information(codewords, operators), abs=1e-12)
+    assert qj.coherent_information(code, channel) == pytest.approx(
+        explicit_information(codewords, operators), abs=1e-12
+    )
     gram = reference.gram(codewords, operators)
     residual = gram - gram.trace(axis1=2, axis2=3)[..., None, None] * np.eye(2) / 2
     assert qj.kl_loss(code, channel) == pytest.approx(np.linalg.norm(residual) ** 2, abs=1e-12)
@@ -134,6 +136,10 @@ def test_a_jitted_gradient_comes_from_the_host_on_the_cpu_alone(rng, x64, monkey
         np.testing.assert_allclose(gradient.conj().reshape(2, -1), expected[1], atol=1e-13)
         step = 1e-7 if rate < 1 else -1e-7
         assert slope == pytest.approx((under_a_rate(codewords, rate + step) - expected[0]) / step, abs=1e-5)
+    with monkeypatch.context() as patch:
+        patch.setattr("qidjax._correction.slopes._WORTH_THREADS", 0)
+        in_threads = jax.device_get(both(stack, rates)[1][0])
+    np.testing.assert_allclose(in_threads, both(stack, rates)[1][0], atol=1e-15)
     assert np.isnan(both(stack * np.nan, rates)[0]).all()
     np.testing.assert_allclose(jax.grad(under_a_rate)(stack[1], 0.1), both(stack, rates)[1][0][1], atol=1e-14)
 
