@@ -69,6 +69,7 @@ def run(gates: Sequence[Gate], states: States) -> States:
             if len(numbered.words) > most_words:
                 break
         states = _combined(numbered, states)
+    # `matrices` is a generator, so this goes on where the first loop stopped.
     for matrix, qubits in matrices:
         states = _apply(matrix, qubits, states)
     return states

@@ -127,8 +127,10 @@ class _Reduction:
         # CNOTs from a qubit that is 0 in every label so far move none of those, and so need not be undone.
         harmless = differing[~(self.words[is_placed].any(axis=0) | label)[differing]]
         occupants = np.flatnonzero(self.is_occupied & (self.words == label).all(axis=1))
+        # The label has no row if no state occupies it yet.
         pair = [row, *occupants]
-        selection = self._cheapest_selection(pair, label, differing, pivots=harmless if len(harmless) else differing)
+        must_undo = not len(harmless)
+        selection = self._cheapest_selection(pair, label, differing, pivots=differing if must_undo else harmless)
         self._fan_out(selection.pivot, differing)
 
         # The reflection swaps the two words, and this factor leaves the amplitude 1 at the label.
@@ -138,7 +140,7 @@ class _Reduction:
         self.words[pair, selection.pivot] ^= True
         self.amplitudes[row] *= selection.phase * factor
         self.amplitudes[occupants] *= selection.phase * factor.conjugate()
-        if not len(harmless):
+        if must_undo:
             self._fan_out(selection.pivot, differing)
 
     def _cheapest_selection(

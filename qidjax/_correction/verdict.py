@@ -16,7 +16,7 @@ from .._printing import PrintsAsText
 from .._routes.advice import refusal
 from .._routes.evidence import Evidence
 from .._routes.jobs import NoRouteFits, evidence_for
-from .._routes.probes.network import hides_its_faults
+from .._routes.probes.network import hides_its_faults, why_no_probes
 from .._routes.route import Product
 from .._routes.table import fits
 from .._runtime.outwards import rounded_down, rounded_up
@@ -173,6 +173,8 @@ def _by_method(
     form: Representation, operators: Operators, tol: float, explains: bool, method: str, seed: int
 ) -> Verdict:
     if method == "probe" and not hides_its_faults(form, operators):
+        if reason := why_no_probes(operators):
+            raise InputError(f'{reason}; use method="gram" (--method gram)')
         return _by_probes(form, operators, tol, seed)
     try:
         return verify_operators(form, form.merged(operators), tol, explains)[0]
@@ -192,7 +194,10 @@ def _by_probes(form: Representation, operators: Operators, tol: float, seed: int
     if finding.witness is not None:
         return replace(no, witness=finding.witness, lower_bound=True, note=note_on_probes(form, finding, tol))
     if finding.violation > tol:
-        return replace(no, undecided=True, note=note_on_probes(form, finding, tol))
+        note = note_on_probes(form, finding, tol)
+        if fits(Product.GRAM, form, operators):
+            note = f'{note} The Gram tensor fits, so method="gram" (--method gram) decides.'
+        return replace(no, undecided=True, note=note)
     note = ONE_STATE if form.dimension == 1 else None
     return replace(
         no, correctable=True, exact=finding.is_modular, error_probability=finding.error_probability, note=note

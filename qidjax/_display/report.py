@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from .._errors import plural
 from .._report.capacities import Capacity
 from .._report.enumerators import Enumerators
 from .._report.rank import GramRank
@@ -171,7 +172,7 @@ def _number(value: float, style: _Style) -> str:
 
 
 def _rank(rank: GramRank) -> str:
-    return f"{rank.rank} of {rank.side} under one deletion, with {rank.errors} independent errors"
+    return f"{rank.rank} of {rank.side} under one deletion, with {plural(rank.errors, 'independent error')}"
 
 
 def _symmetries(symmetries: list[Symmetry]) -> str:

@@ -136,7 +136,7 @@ class _OnChain(Actions):
         self.sites = sites
 
     def of_reversal(self) -> Logical:
-        # The logical leg is then at the right end.
+        # Transposing swaps the bonds of a site. The logical leg is then at the right end, and the left one has size 1.
         return _overlaps(self.sites, [site.T for site in reversed(self.sites)])[:, 0]
 
     def of_cyclic_shift(self) -> Logical:

@@ -107,6 +107,7 @@ def test_without_room_for_rounding_the_answer_is_undecided(rng):
     verdict = qj.verify(code, qj.Deletion(2), tol=1e-14, method="probe")
     assert verdict.undecided and not verdict and verdict.witness is None and str(verdict).startswith("undecided")
     assert 1e-14 < verdict.violation < 1e-10
+    assert 'method="gram"' in verdict.note and not qj.verify(code, qj.Deletion(2), tol=1e-14).undecided
     advised = float(verdict.note.split("--tol ")[1].split()[0])
     assert qj.verify(code, qj.Deletion(2), tol=advised, method="probe")
     with pytest.raises(qj.TooLargeError, match="undecided"):

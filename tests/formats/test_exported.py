@@ -275,3 +275,9 @@ REFUSED = [
 def test_what_has_two_readings_or_none_is_refused(text, cause):
     with pytest.raises(qj.InputError, match=cause):
         qj.loads(text)
+
+
+@pytest.mark.parametrize("start", ["H = ", "H = np.array(", "check_matrix = "])
+def test_a_named_check_matrix_whose_rows_do_not_overlap_is_not_taken_for_codewords(start):
+    with pytest.raises(qj.InputError, match="check matrix"):
+        qj.loads(start + "[[1,1,1,1,0,0,0,0],[0,0,0,0,1,1,1,1]]" + ")" * start.count("("))

@@ -57,5 +57,6 @@ def test_an_mps_is_told_a_bond_that_fits(little_memory):
 
 def test_weights_that_form_no_chain_are_sent_to_the_gram_tensor():
     channel = qj.Deletion(2, weights=[0.5, 0.5, 0, 0, 0, 0])
-    assert 'method="gram"' in refusal(lambda: qj.verify(qj.load("leung-4"), channel, method="probe"))
+    with pytest.raises(qj.InputError, match='a weight of 0 ties them; use method="gram"'):
+        qj.verify(qj.load("leung-4"), channel, method="probe")
     assert qj.verify(qj.load("leung-4"), channel, method="gram").witness

@@ -80,6 +80,10 @@ def exact(signed_square: Fraction | int) -> Number:
     return Number(Root(square))
 
 
+def whole(number: int) -> Number:
+    return exact(number * abs(number))
+
+
 ONE = exact(1)
 MINUS_ONE = exact(-1)
 

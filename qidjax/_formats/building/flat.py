@@ -84,6 +84,8 @@ def code_on_inferred_qudits(
 ) -> Code:
     """The same, for vectors of `size` amplitudes whose qudits the file does not give."""
     shape, guesses = inferred_shape(size, levels)
+    if guesses and all(term.number.value in (0, 1) for vector in vectors for term in vector):
+        guesses = [f"{guesses[0]}. If these bits are a check matrix, put a | between its halves"]
     return with_remarks(code_from_vectors(vectors, shape), [*remarks, *guesses])
 
 

@@ -36,6 +36,10 @@ _MOST_OPERATOR_FACTORS = 200
 _COST_OF_AN_OPERATOR = 8
 # Counts of terms stop growing here, far above every limit.
 _COUNTLESS = 2**64
+_KET = re.compile(r"\|[^|>]*+>")
+_KET_BEFORE_A_SIGN = re.compile(r">\s*+[-+)]")
+# Factors side by side, or a ket with a sign in its label.
+_PRODUCT = re.compile(r"⊗|[>)}]\s*+[(|{]|\|[^|>+-]*+[-+]")
 
 
 @dataclass
@@ -70,6 +74,7 @@ def symbol_name(text: str) -> str:
 
 def evaluate(text: str, first_line: int, scope: Scope) -> Value:
     """The value of text in plain notation. Errors name the line, counted from `first_line`."""
+    # This refuses a formula that is too large, before anything is expanded.
     expected_terms(text, first_line)
     return _Evaluator(text, first_line, scope).value(parsed(text, first_line), 0)
 
@@ -77,9 +82,9 @@ def evaluate(text: str, first_line: int, scope: Scope) -> Value:
 def expected_terms(text: str, line: int) -> int:
     """What a formula expands to, as far as that shows before anything is expanded. Too many raise TooLargeError."""
     # Parsing is slow, so plain kets are counted without it.
-    terms = len(re.findall(r">\s*+[-+)]", text))
-    has_products = re.search(r"⊗|[>)}]\s*+[(|{]|\|[^|>+-]*+[-+]", text)
-    if terms > MAX_TERMS and len(set(re.findall(r"\|[^|>]*+>", text))) > MAX_TERMS:
+    terms = len(_KET_BEFORE_A_SIGN.findall(text))
+    has_products = _PRODUCT.search(text)
+    if terms > MAX_TERMS and len(set(_KET.findall(text))) > MAX_TERMS:
         terms = _COUNTLESS
     elif has_products:
         terms = _term_count(parsed(text, line), depth=0)
@@ -254,7 +259,7 @@ class _Evaluator:
             if isinstance(chosen[0], str):
                 self.sums = inner._replace(words=outer.words | given)
             else:
-                numbers = {name: arithmetic.exact(index * abs(index)) for name, index in given.items()}
+                numbers = {name: arithmetic.whole(index) for name, index in given.items()}
                 self.sums = inner._replace(numbers=outer.numbers | numbers)
             term = self.value(body, depth + 1)
             terms.append(term._replace(expanded=True) if isinstance(term, Ket) else term)
@@ -265,7 +270,7 @@ class _Evaluator:
         """What holds within one more sum, whose summands are counted here."""
         count = len(values) ** min(len(names), 64)
         repeats = self.sums.repeats * count
-        # Sums within sums multiply, which shows at the first term.
+        # Sums within sums multiply. Past the limit the whole product is charged, so that `spend` refuses it now.
         self.scope.spend(0, summands=count if repeats <= _MOST_SUMMANDS else repeats)
         if not len(values):
             raise InputError("the range of the sum is empty")
@@ -334,7 +339,7 @@ class _Evaluator:
                 terms.append(self._other_orders(child, terms[settled:], signs=(*signs[-1:], sign)))
                 settled = len(terms)
             else:
-                if has_operators and _is_letter_i(child):
+                if has_operators and _is_capital_i(child):
                     part = paulis.of_number(ONE)
                 terms.append(part if sign is ONE else self._multiply(sign, part))
             nodes.append(child)
@@ -432,13 +437,13 @@ def _listed_words(limits: Any) -> list[str]:
     return list(dict.fromkeys(entries))
 
 
-def _is_letter_i(node: Any) -> bool:
+def _is_capital_i(node: Any) -> bool:
     return bool(node.data == "name" and node.children[0] == "I")
 
 
 def _beside_operators(node: Any, value: Value) -> Value:
     """Beside other operators, I is the identity and not Mathematica's imaginary unit."""
-    return paulis.string("I") if _is_letter_i(node) and value is CONSTANTS["I"] else value
+    return paulis.string("I") if _is_capital_i(node) and value is CONSTANTS["I"] else value
 
 
 def _factors(node: Tree, parts: tuple[Any, ...]) -> list[Factor]:

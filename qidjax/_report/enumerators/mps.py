@@ -64,13 +64,16 @@ def _swept(sites: Sites, budget: Budget) -> np.ndarray:
             require_memory(64 * site.shape[1] * entries, f"four copies of a bond of {bond}")
         kept = [_sandwiched([identity], matrix) for matrix in sums]
         raised = [_sandwiched(errors, matrix) for matrix in sums]
+        # The new sum of weight w is kept[w] + raised[w - 1].
         sums = [kept[0], *(same + lower for same, lower in zip(kept[1:], raised, strict=False)), raised[-1]]
         # Only the ratios matter, and the sites may have any scale.
         scale = abs(sums[0]).max()
         sums = [matrix / scale for matrix in sums]
 
     diagonal = np.eye(len(sites[0])).reshape(-1)
-    values = np.array([[diagonal @ (matrix @ diagonal), matrix.trace()] for matrix in sums]).real.T
+    enumerator_a = [diagonal @ (matrix @ diagonal) for matrix in sums]
+    enumerator_b = [matrix.trace() for matrix in sums]
+    values = np.array([enumerator_a, enumerator_b]).real
     return values / values[:, :1]
 
 

@@ -74,15 +74,18 @@ def hides_its_faults(form: Representation, operators: Operators) -> bool:
 
 
 def can_be_probed(form: Representation, operators: Operators) -> bool:
-    if operators.is_merged or hides_its_faults(form, operators):
-        return False
-    return all(map(_is_a_small_chain, operators.stages))
+    return not (operators.is_merged or hides_its_faults(form, operators) or why_no_probes(operators))
 
 
-def _is_a_small_chain(stage: Stage) -> bool:
-    if stage.base * stage.out_levels**2 > _LARGEST_SITE_TENSOR or stage.uncertainties() is not None:
-        return False
-    return stage.possible_errors() is not None
+def why_no_probes(operators: Operators) -> str | None:
+    for stage in operators.stages:
+        if stage.base * stage.out_levels**2 > _LARGEST_SITE_TENSOR:
+            return f"qudits of {stage.levels:,} levels are too large for probes"
+        if stage.uncertainties() is not None:
+            return "probes cannot allow for the rounding in Kraus operators that came from a Choi matrix"
+        if stage.possible_errors() is None:
+            return "probes need errors that are independent of each other, and a joint sigma or a weight of 0 ties them"
+    return None
 
 
 def index_of(path: Path, operators: Operators) -> int:

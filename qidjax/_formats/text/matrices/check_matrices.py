@@ -90,7 +90,9 @@ def code_from_css_text(text: str, levels: int | None) -> Code:
             # H_X = H_Z = ... gives both at once.
             rows = matrices[0][1]
         if not rows:
-            raise InputError(f"{heading['name']} has no rows; a row of zeros stands for no check")
+            raise InputError(
+                f"{heading['name'].strip()} has no rows; write zeros for no check, or Hx = Hz = for equal matrices"
+            )
         matrices.append((str(css_letter(heading["name"])), rows))
         prose += below
         end = heading.start()

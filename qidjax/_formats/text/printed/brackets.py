@@ -14,6 +14,7 @@ _CLOSING = {"[": "]", "{": "}"}
 # The sign of an imaginary part, with the spaces that programs put round it.
 _IMAGINARY_SIGN = re.compile(r"(?<=[\d.]) *+([-+]) *+(?=[\d.]++(?:e[-+]?\d+)? *+[ji])")
 _FORMULA = re.compile(r"[*/^√πI]|[A-Za-z]{3}")
+_CHECK_MATRIX_NAME = re.compile(r" *+(?:H|(?i:(?:parity|check|stabili[sz]er)\w{0,20}+)) *+[=:][\w.( ]{0,40}+")
 
 
 class Piece(NamedTuple):
@@ -149,6 +150,11 @@ def passed_over(piece: Piece) -> list[str]:
         has_sum_of_kets = re.match(r"[^|]*+\|[^>]*+>[^-+]*+[-+]", line)
         if has_numbers or has_object or has_sum_of_kets:
             raise InputError(f"line {number}: cannot read {shorten(line.strip(), 40)}; is the object cut short?")
+        if _CHECK_MATRIX_NAME.fullmatch(line):
+            raise InputError(
+                f"line {number}: {shorten(line.strip(), 40)} could name a check matrix or codewords; "
+                "put a | between the halves of a check matrix, or give codewords another name"
+            )
         if re.search(r"\w", line):
             remarks.append(f"line {number}: {shorten(line.strip().rstrip('( '), 40)} is passed over")
     return remarks

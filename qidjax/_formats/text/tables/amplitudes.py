@@ -28,6 +28,7 @@ _LEAST_TELLING_OVERLAP = 0.01
 def code_from_table(text: str, levels: int | None) -> Code:
     rows, remarks = cells_of(text)
     rows = headers.with_commented_header(rows, text)
+    # `owners` has each row's entry in a column that names its codeword. The steps add to `remarks` what they drop.
     rows, owners = headers.without_bookkeeping(rows, remarks)
     rows = headers.without_column_of_remarks(rows, remarks)
     rows = headers.with_words_first(rows)

@@ -53,7 +53,7 @@ def _numbered_lines(text: str) -> dict[int, str]:
 def is_table(text: str) -> bool:
     """Whether the text is numbers, below at most a title and a header, that are neither kets nor sets of words."""
     body = _body(list(_numbered_lines(text).values()))
-    if all(_SINGLE_KET.fullmatch(line.strip()) for line in body):
+    if not body or all(_SINGLE_KET.fullmatch(line.strip()) for line in body):
         return False
     has_words_as_header = len(body) > 1 and _ROW_OF_KETS.fullmatch(body[0].strip()) and "|" not in body[1]
     if has_words_as_header:

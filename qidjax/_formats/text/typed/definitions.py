@@ -61,6 +61,7 @@ class States:
         """For each codeword, the terms of each side of its equation."""
         self._require_few_terms()
         first = self.statements[0]
+        # A map has a ket in front of its last one, as in α|0> + β|1>.
         is_map = len(self.statements) == 1 and "+" in first.head and ">" in first.head[:-3]
         if is_map:
             return [[_terms(ket)] for ket in self._images_of_map(first)]
@@ -156,6 +157,7 @@ class States:
 
     def _images_of_map(self, statement: Statement) -> list[Ket]:
         """α|0> + β|1> ↦ ...: each codeword is the image with one coefficient 1 and the others 0."""
+        # Each input is put as a definition whose scale is its coefficient, to be ordered as codewords are.
         inputs = [statement._replace(head=label, scale=name) for name, label in _INPUT.findall(statement.head)]
         names = [symbol_name(given.scale) for given in _by_label(inputs)]
         are_free = len(set(names)) == len(names) and not any(name in self.scope.numbers for name in names)
@@ -169,7 +171,7 @@ class States:
         return [_without_zeros(image) for image in images]
 
     def _image(self, statement: Statement, coefficients: dict[str, int]) -> Ket:
-        given = {name: arithmetic.exact(value**2) for name, value in coefficients.items()}
+        given = {name: arithmetic.whole(value) for name, value in coefficients.items()}
         scope = replace(self.scope, numbers=ChainMap(given, self.scope.numbers))
         (formula,) = sides_of(statement.body)
         image = evaluate(formula, statement.line, scope)

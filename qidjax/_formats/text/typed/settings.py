@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from ...._errors import InputError, shorten
-from ...building.arithmetic import Number, exact
+from ...building.arithmetic import Number, whole
 from ...building.assembly import Dicke, Term
 from ..expressions import Scope, evaluate
 from ..labels import Conventions, shows_spin
@@ -51,7 +51,7 @@ class Settings:
     def numbers(self) -> dict[str, Number]:
         """The sizes, under the names that they have in formulas."""
         sizes = {"n": self.length, "l": self.levels, "K": self.dimension}
-        return {name: exact(size**2) for name, size in sizes.items() if isinstance(size, int)}
+        return {name: whole(size) for name, size in sizes.items() if isinstance(size, int)}
 
     def conventions(self, text: str) -> Conventions:
         """How kets are read. One ket that shows a spin, or a symbol above 9, decides that for all of them."""

@@ -47,10 +47,10 @@ def code_from_text(text: str, levels: int | None = None) -> Code:
     titles, body = split_titles(without_stim_syntax(plain(text)))
     generators, statements = _generators_and_statements(_with_list_labelled(body))
     settings = _settings(document, statements, levels)
-    states, definitions = _states_and_numbers(statements)
+    states, number_definitions = _states_and_numbers(statements)
     numbers = _Numbers(settings.numbers())
     scope = Scope(numbers, settings.conventions(body))
-    for definition in definitions:
+    for definition in number_definitions:
         _define(definition, scope)
 
     remarks = remarks_on_titles(titles)
@@ -63,7 +63,7 @@ def code_from_text(text: str, levels: int | None = None) -> Code:
     else:
         code = _code_from_states(states, scope, settings)
 
-    _require_used(definitions, numbers)
+    _require_used(number_definitions, numbers)
     if settings.dimension not in (None, code.dimension):
         raise InputError(f"the dimension is given as {settings.dimension}, but {code.dimension} codewords follow")
     check_titles(titles, code, has_generators=bool(generators))
@@ -120,20 +120,21 @@ def _settings(document: dict[str, Any], statements: list[Statement], levels: int
 def _states_and_numbers(statements: list[Statement]) -> tuple[list[Statement], list[Statement]]:
     """The definitions of states, which have a ket, a Dicke state or a set; and those of numbers."""
     states = []
-    numbers = []
+    number_definitions = []
     for statement in statements:
         if statement.head in SETTINGS:
             continue
         if is_set(statement) or re.search(r"[|D]", statement.head + statement.body):
             states.append(statement)
         else:
-            numbers.append(statement)
-    return states, numbers
+            number_definitions.append(statement)
+    return states, number_definitions
 
 
 def _define(statement: Statement, scope: Scope) -> None:
     head, body, line, _ = statement
     name = symbol_name(head)
+    # The name of a number is one letter with an index. A longer name is taken for a setting.
     letters = name.partition("_")[0].rstrip("0123456789L")
     if len(letters) > 1:
         raise InputError(f"line {line}: {shorten(head)} is no setting that is known; those are {', '.join(SETTINGS)}")
@@ -152,9 +153,9 @@ def _agree(first: Number, second: Number) -> bool:
     return abs(second.value - first.value) <= first.error + second.error + 1e-12 * abs(first.value)
 
 
-def _require_used(definitions: list[Statement], numbers: _Numbers) -> None:
+def _require_used(number_definitions: list[Statement], numbers: _Numbers) -> None:
     """A number that nothing uses is probably a codeword, such as c_1 = 1111."""
-    for head, _, line, _ in definitions:
+    for head, _, line, _ in number_definitions:
         if symbol_name(head) not in numbers.used:
             raise InputError(
                 f"line {line}: {head} is a number that is never used; if it is a set of words, put it in braces"
