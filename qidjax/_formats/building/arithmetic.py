@@ -1,4 +1,4 @@
-"""Numbers that stay exact while they are roots of fractions, and that carry the rounding of typed decimals."""
+"""Numbers that stay exact while they are sums of roots of fractions, and that carry the rounding of typed decimals."""
 
 import cmath
 import hashlib
@@ -9,12 +9,15 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from ..._codes.amplitudes import Root, rational_sqrt
+from ..._codes.amplitudes import MOST_ROOTS, Exact, Root, sum_of_roots
+from ..._codes.radicals import rational_sqrt
 from ..._errors import InputError
 
 MAX_EXPONENT = 10_000
 MAX_DIGITS = 3000
 _MAX_BITS = 12_000
+# A root of such a fraction is well within the range of a double.
+_MOST_BITS_IN_A_SUM = 1000
 _TOO_MANY_BITS = f"a number has grown beyond the limit of {_MAX_BITS:,} bits"
 _OUT_OF_RANGE = "a number is outside the range of double precision"
 
@@ -61,6 +64,11 @@ class Number(NamedTuple):
         return self.value.signed_square if isinstance(self.value, Root) else None
 
     @property
+    def roots(self) -> tuple[Fraction, ...] | None:
+        """The signed squares of the roots that the number is exactly the sum of, if it is."""
+        return self.value.roots if isinstance(self.value, Exact) else None
+
+    @property
     def rational(self) -> Fraction | None:
         """The number itself, if it is exactly a fraction."""
         if self.square is None or (root := rational_sqrt(abs(self.square))) is None:
@@ -82,6 +90,21 @@ def exact(signed_square: Fraction | int) -> Number:
 
 def whole(number: int) -> Number:
     return exact(number * abs(number))
+
+
+def _exact_sum(signed_squares: list[Fraction]) -> Number | None:
+    """The sum of these roots, or None if it is too long to keep exact or beyond the range of a double."""
+    if len(signed_squares) > MOST_ROOTS or any(_bits(square) > _MOST_BITS_IN_A_SUM for square in signed_squares):
+        return None
+    total = sum_of_roots(signed_squares)
+    if isinstance(total, Root):
+        return Number(total)
+    if not total:
+        return None
+    # As the first root times a formula, so that multiples of one sum are known to be so.
+    first, *others = total.roots
+    formula = Written.of("1 +", *(Written(square / first) for square in others)).formula
+    return Number(total, written=Written(first, formula))
 
 
 ONE = exact(1)
@@ -145,6 +168,10 @@ def times(first: Number, second: Number) -> Number:
         return second if first is ONE else first
     if first.square is not None and second.square is not None:
         return exact(first.square * second.square)
+    if first.roots is not None and second.roots is not None:
+        products = [one * other for one in first.roots for other in second.roots]
+        if exact_product := _exact_sum(products):
+            return exact_product
     formulas = sorted(number.as_written.formula for number in (first, second) if number.as_written.formula)
     formula = Written.of("*", *formulas).formula if len(formulas) > 1 else "".join(formulas)
     product = _not_vanished(approximate("*", operator.mul, first, second), first, second)
@@ -159,6 +186,10 @@ def _known_as(number: Number, written: Written) -> Number:
 def over(first: Number, second: Number) -> Number:
     if first.square is not None and second.square:
         return exact(first.square / second.square)
+    if first.roots and second.square:
+        quotients = [square / second.square for square in first.roots]
+        if exact_quotient := _exact_sum(quotients):
+            return exact_quotient
     quotient = _not_vanished(approximate("/", operator.truediv, first, second), first)
     top = first.as_written
     bottom = second.as_written
@@ -181,6 +212,10 @@ def plus(first: Number, second: Number) -> Number:
     # Two roots add up to a root if their ratio r is a fraction: a + b = a (1 + r).
     if first.square is not None and second.square is not None and (ratio := over(second, first).rational) is not None:
         return times(first, exact((1 + ratio) * abs(1 + ratio)))
+    if first.roots is not None and second.roots is not None:
+        terms = [*first.roots, *second.roots]
+        if exact_total := _exact_sum(terms):
+            return exact_total
     total = approximate("+", operator.add, first, second)
     if first.as_written == second.as_written._replace(square=-second.as_written.square):
         return total._replace(written=Written(Fraction(0)))

@@ -174,7 +174,7 @@ def _amplitudes(row: dict[Key, Number]) -> dict[Key, complex]:
     zeros_are_zero = all(size or not formula.square for size, formula in written)
     if equal_sizes_are_equal and zeros_are_zero:
         return {key: number.value for key, number in row.items()}
-    return {key: number.value if number.square is not None else rounded(number.value) for key, number in row.items()}
+    return {key: number.value if number.roots is not None else rounded(number.value) for key, number in row.items()}
 
 
 def _distinct(numbers: Iterable[Number]) -> Iterable[Number]:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from ..._codes.amplitudes import Root, are_equal, as_amplitude
+from ..._codes.amplitudes import Exact, Root, are_equal, as_amplitude
 from ..._codes.code import Code, form_of
 from ..._codes.words import WordCode
 from ..._errors import InputError, shorten
@@ -260,7 +260,7 @@ def _dicke_key(key: int | tuple[int, ...]) -> str:
 
 
 def _amplitude(value: complex) -> Any:
-    if isinstance(value, Root) and value.is_short:
+    if isinstance(value, Exact) and value.is_short:
         return value.text()
     return [value.real, value.imag] if value.imag else value.real
 

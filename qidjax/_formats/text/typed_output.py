@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from ..._codes.amplitudes import Root, rational_sqrt
+from ..._codes.amplitudes import Root, RootSum
 from ..._codes.code import Code
+from ..._codes.radicals import rational_sqrt
 from ..._errors import TooLargeError
 from ..building.assembly import MAX_TERMS
 from .json_codes import dump, header, is_plain_set, listed_codewords
@@ -58,6 +59,9 @@ def fraction_text(value: Fraction, latex: bool) -> str:
 def amplitude_text(value: complex, latex: bool) -> str:
     if isinstance(value, Root) and value.is_short:
         return _latex_root(value.signed_square) if latex else value.text()
+    if isinstance(value, RootSum) and value.is_short:
+        terms = " + ".join(amplitude_text(Root(square), latex) for square in value.roots)
+        return f"({terms.replace('+ -', '- ')})"
     if not value.imag:
         return _decimal(value.real, latex)
     sign = "-" if value.imag < 0 else "+"
