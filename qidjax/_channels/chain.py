@@ -10,8 +10,9 @@ Every site has the same tensor W. It keeps the qudit and leaves s alone, or it a
 raises s by one. A subclass of `Stage` gives the E_b, their number t, and the values of s that allow keeping. Single
 operators, the definition of the Gram tensor and probes all follow from those.
 
-Kraus operator a = symbol * places + place has its errors at the sites of `place`. The digits of `symbol` say which
-errors they are. A *bare* operator has no weight, and its errors have norm one.
+Kraus operator a = symbol * places + place has its errors at the sites of `place`. Its `symbol` is a number of t digits,
+and digit k is the b of error k. For a deletion, b is the deleted symbol, which is where the name comes from.
+A *bare* operator has no weight, and its errors have norm one.
 """
 
 import math
@@ -94,7 +95,7 @@ class Stage(ABC):
     @property
     @abstractmethod
     def kinds(self) -> int:
-        """How many local errors there are."""
+        """How many local errors there are, not counting the one that passes a flag on."""
 
     @abstractmethod
     def unit_errors(self) -> Inexact[Array, "kind written read"]:
@@ -200,8 +201,11 @@ class Stage(ABC):
         shape = (self.base, self.out_levels**self.writes, self.in_levels**self.reads)
         xp = namespace(errors)
         padded = xp.pad(errors, [(0, wanted - given) for wanted, given in zip(shape, errors.shape, strict=True)])
+        if not self._meets_flags:
+            return padded
+        # The last error reads the flag, and writes it again if this stage writes anything.
         on_flag = np.zeros(shape)
-        on_flag[-1, -1, -1] = self._meets_flags
+        on_flag[-1, -1, -1] = 1
         padded, on_flag = common(padded, on_flag)
         return padded + on_flag
 

@@ -1,4 +1,15 @@
-"""The product of a channel's chains, as one graph of moves from input positions to output positions."""
+"""The product of a channel's chains, as one graph of moves from input positions to output positions.
+
+A node is (qudits written, errors so far). For one deletion from two qudits, the two paths are the two places:
+
+    (0, 0) --keep qudit 0--> (1, 0)
+      |                        |
+    delete qudit 0           delete qudit 1
+      v                        v
+    (0, 1) --keep qudit 1--> (1, 1)
+
+A further stage reads what the moves write, so each node gets one counter for each stage.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -22,9 +33,9 @@ class Node(NamedTuple):
     # How many qudits have been written.
     position: int
     counters: tuple[int, ...] = ()
-    # For each stage: whether it has just inserted, after which no deletion of an earlier stage may come at this
-    # position. The other order gives the same operator, which would then count twice.
-    has_inserted: tuple[bool, ...] = ()
+    # For each stage: whether it has just inserted, so that the earlier stages must write before they delete again.
+    # Inserting and then deleting at one position is the same as deleting and then inserting, and must count once.
+    must_write: tuple[bool, ...] = ()
 
 
 class Move(NamedTuple):
@@ -39,6 +50,27 @@ class Move(NamedTuple):
         return self.target.position > self.source.position
 
 
+class _State(NamedTuple):
+    """A node of the earlier stages' graph, and how far one more stage has come there."""
+
+    node: Node
+    counter: int = 0
+    must_write: bool = False
+
+    def as_node(self, stage: Stage) -> Node:
+        return Node(
+            position=self.node.position + self.counter * (stage.writes - stage.reads),
+            counters=(*self.node.counters, self.counter),
+            must_write=(*self.node.must_write, self.must_write),
+        )
+
+
+class _Continuation(NamedTuple):
+    state: _State
+    reads: int | None
+    actions: tuple[Error | str, ...]
+
+
 def moves_of(stages: Sequence[Stage]) -> list[Move]:
     """Each path from the first node to the last is one choice of places. An error may read and write one qudit at most.
 
@@ -50,42 +82,34 @@ def moves_of(stages: Sequence[Stage]) -> list[Move]:
     end = Node(length)
     for stage in stages:
         moves = _followed_by(moves, start, stage)
-        start = _extended(start, stage, counter=0)
-        end = _extended(end, stage, counter=stage.error_count)
+        start = _State(start).as_node(stage)
+        end = _State(end, counter=stage.error_count).as_node(stage)
         moves = _leading_to(end, moves)
     beyond = end._replace(position=end.position + 1)
     return [*moves, Move(end, beyond, reads=None, actions=(IDLE,) * len(stages))]
 
 
-def _extended(node: Node, stage: Stage, counter: int, has_inserted: bool = False) -> Node:
-    position = node.position + counter * (stage.writes - stage.reads)
-    return Node(position, (*node.counters, counter), (*node.has_inserted, has_inserted))
-
-
 def _followed_by(earlier: list[Move], start: Node, stage: Stage) -> list[Move]:
-    """The moves that can be reached from the start."""
+    """The moves of the earlier stages and this one together, as far as they can be reached from the start."""
     leaving = defaultdict(list)
     for move in earlier:
         leaving[move.source].append(move)
     moves = []
-    first = (start, 0, False)
-    seen = {first}
-    waiting = [first]
+    seen = {_State(start)}
+    waiting = [_State(start)]
     while waiting:
         state = waiting.pop()
-        source = _extended(state[0], stage, *state[1:])
-        for following, reads, actions in _continuations(*state, leaving[state[0]], stage):
-            moves.append(Move(source, _extended(following[0], stage, *following[1:]), reads, actions))
+        for following, reads, actions in _continuations(state, leaving[state.node], stage):
+            moves.append(Move(state.as_node(stage), following.as_node(stage), reads=reads, actions=actions))
             if following not in seen:
                 seen.add(following)
                 waiting.append(following)
     return moves
 
 
-def _continuations(
-    node: Node, counter: int, has_inserted: bool, leaving: list[Move], stage: Stage
-) -> Iterator[tuple[tuple[Node, int, bool], int | None, tuple[Error | str, ...]]]:
-    """The next state, the input position that is read, and the actions, for each way on from one state."""
+def _continuations(state: _State, leaving: list[Move], stage: Stage) -> Iterator[_Continuation]:
+    """Each way on from one state. `leaving` has the earlier stages' moves from its node."""
+    node, counter, must_write = state
     # An insertion is a site of the chain that no qudit of the input stands for.
     site = node.position + counter * (1 - stage.reads)
     successors = list(stage.places.successors(site, counter))
@@ -93,16 +117,17 @@ def _continuations(
     may_err = counter + 1 in successors
     if may_err and not stage.reads:
         could_delete = not all(move.writes for move in leaving)
-        yield (node, counter + 1, could_delete), None, (*[IDLE] * len(node.counters), error)
+        earlier_actions = (IDLE,) * len(node.counters)
+        yield _Continuation(_State(node, counter + 1, must_write=could_delete), None, (*earlier_actions, error))
     for move in leaving:
         if not move.writes:
-            if not has_inserted:
-                yield (move.target, counter, False), move.reads, (*move.actions, IDLE)
+            if not must_write:
+                yield _Continuation(_State(move.target, counter), move.reads, (*move.actions, IDLE))
             continue
         if counter in successors:
-            yield (move.target, counter, False), move.reads, (*move.actions, KEEP)
+            yield _Continuation(_State(move.target, counter), move.reads, (*move.actions, KEEP))
         if may_err and stage.reads:
-            yield (move.target, counter + 1, False), move.reads, (*move.actions, error)
+            yield _Continuation(_State(move.target, counter + 1), move.reads, (*move.actions, error))
 
 
 def _leading_to(end: Node, moves: list[Move]) -> list[Move]:

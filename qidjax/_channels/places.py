@@ -16,6 +16,8 @@ class Places:
 
     Walk along the sites with a counter s of the errors so far. A site either keeps its qudit, and s stays, or has an
     error, and s goes up by one. Places are numbered in lexicographic order.
+
+    The errors cut the kept qudits into *gaps*, one for each s that allows keeping. A place chooses their borders.
     """
 
     kept: int

@@ -37,9 +37,9 @@ class _Positions(NamedTuple):
     kept: Int[np.ndarray, "place kept"]
 
 
-def _positions(places: Int[np.ndarray, "place t"], length: int, is_touched: int) -> _Positions:
-    """An edit's sites are the positions of a word that it reads or writes."""
-    if not is_touched:
+def _positions(places: Int[np.ndarray, "place t"], length: int, qudits_of_an_error: int) -> _Positions:
+    """In the input or the output. If an error takes up a qudit there, its site is a position; if not, all are kept."""
+    if not qudits_of_an_error:
         return _Positions(places[:, :0], np.broadcast_to(np.arange(length), (len(places), length)))
     is_kept = np.ones((len(places), length), bool)
     np.put_along_axis(is_kept, places, False, axis=1)

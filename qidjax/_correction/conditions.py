@@ -51,7 +51,8 @@ def set_conditions(code: Code, channel: Channel) -> SetConditions:
     operators, *others = all_errors_on(form, channel)
     if others or not operators.edits or not operators.inserts_symbols:
         raise InputError(
-            "the set conditions are for a fixed number of deletions, or of insertions with a diagonal sigma"
+            "the set conditions are for a fixed number of deletions, erasures, substitutions, or insertions with a "
+            "diagonal sigma"
         )
     require_room_for_gram(form, operators)
     counts = form.sets.gram(operators)

@@ -58,8 +58,8 @@ def explain(code: Code, channel: Channel, tol: float) -> Explanation:
     """The verdict on one kind of deletion or insertion, with the Delta sets and the decoder where the code has them."""
     form = form_of(code)
     operators, *others = all_errors_on(form, channel)
-    if others or len(operators.indels) != 1:
-        raise InputError("explain takes deletion[:t] or insertion[:t]; simulate gives p(k) for any channel")
+    if others or len(operators.edits) != 1 or not (operators.edits[0].deletes or operators.edits[0].inserts):
+        raise InputError("explain takes one step of deletions or insertions; simulate gives p(k) for any channel")
     verdict = verify(code, channel, tol=tol)
     outcomes = []
     if verdict and form.sets:

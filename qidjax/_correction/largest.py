@@ -31,7 +31,7 @@ def max_correctable(
 ) -> int:
     """The largest t, up to n, for which the code corrects t errors of one kind.
 
-    A code that corrects t errors corrects fewer, but it may correct a long burst and not a short one.
+    A code that corrects t errors also corrects any smaller number. But it may correct a long burst and no short one.
     If no verdict can be reached for some t, TooLargeError says how far it got.
 
     Args:

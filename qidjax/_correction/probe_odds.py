@@ -35,7 +35,7 @@ def modular_miss_chance(degree: int, norm_bits: float, is_complex: bool) -> floa
     prime may divide it, or its squared modulus if it is complex. Otherwise a polynomial of this degree is not zero,
     and vanishes at a random point with a chance of at most degree / q (Schwartz and Zippel).
     """
-    # The codewords were normalised only to a tolerance, which the second extra bit covers.
+    # One more bit is for the factor 2, and one for codewords that were normalised only to a tolerance.
     bits = (2 * norm_bits + 2) * (2 if is_complex else 1)
     prime_factors = math.floor(bits / math.log2(LEAST_PRIME))
     return prime_factors / PRIME_COUNT + degree / LEAST_PRIME
@@ -45,7 +45,8 @@ def modular_miss_chance(degree: int, norm_bits: float, is_complex: bool) -> floa
 class GaussianProbes:
     """What the residuals of probes with complex Gaussian vectors show.
 
-    If the violation is v, a probe's largest residual r has E (v / r)^alpha <= Gamma(1 - alpha / 2)^degree. So
+    F is linear in each vector, and a complex Gaussian g has E |g|^-alpha = Gamma(1 - alpha / 2). So if the violation is
+    v, a probe's largest residual r has E (v / r)^alpha <= Gamma(1 - alpha / 2)^degree. Hence
 
         M(v) = mean over alpha of the product over probes of (v / r)^alpha / Gamma(1 - alpha / 2)^degree
 

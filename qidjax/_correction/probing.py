@@ -174,7 +174,10 @@ def _worst_condition(overlaps: np.ndarray) -> np.ndarray:
 
 
 def _witnessed(network: Network, searched: Network, probe: Probe, weights: np.ndarray, tol: float) -> Finding | None:
-    """Narrow a probe of `searched` to two operators, which are a witness if they miss by more than `tol`."""
+    """Narrow a probe of `searched` to two operators, which are a witness if they miss by more than `tol`.
+
+    `searched` may hold the code in whole numbers. The miss is measured on `network`, which holds it as it was given.
+    """
     operators = network.operators
     with one_blas_thread():
         pair = searched.narrowed(probe, weights)

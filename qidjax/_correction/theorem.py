@@ -10,7 +10,7 @@ def sufficient_deletions(form: Representation, operators: Operators) -> Operator
     On such a code, A^† B for any two of the operators is a product D_x^† D_y of deletions. A deletion, an insertion or
     an erasure adds at most one deletion to each side, and a substitution at most two.
     """
-    if not form.is_symmetric or all(edit.deletes for edit in operators.edits):
+    if not form.is_symmetric or not operators.edits or all(edit.deletes for edit in operators.edits):
         return None
     return form.merged(Operators.deletions(form.length, form.levels, min(_reach(operators), form.length)))
 

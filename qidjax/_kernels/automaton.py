@@ -25,7 +25,8 @@ def layers(
     """The sites, found from the right in the tree of prefixes.
 
     Two prefixes merge if their continuations are equal up to a factor 1, i, -1 or -i. Those factors cause no rounding,
-    and they give a stabiliser code its least bond. The first site carries each codeword's smallest modulus.
+    and they give a stabiliser code its least bond. The first site carries each codeword's smallest modulus, so
+    that the other sites hold whole numbers wherever they can.
     """
     order = np.lexsort((*words.T[::-1], owners))
     keys = np.column_stack([owners, words])[order]
@@ -36,6 +37,7 @@ def layers(
     parting = np.concatenate([[0], (keys[1:] != keys[:-1]).argmax(axis=1)])
 
     found = []
+    # Each prefix of the current length has its first word in `rows`, and its bond value in `classes`.
     rows = np.arange(len(keys))
     classes = np.zeros(len(keys), np.int64)
     for position in range(words.shape[1] - 1, 0, -1):
@@ -53,6 +55,7 @@ def _merged(
     """From the children in order: the site; and for each parent its bond value, and the factor that it passes up."""
     parent = begins_parent.cumsum() - 1
     first_child = np.flatnonzero(begins_parent)
+    # Which child of its parent each one is.
     rank = np.arange(len(parent)) - first_child[parent]
     turns = np.floor(np.angle(values[first_child]) / (np.pi / 2) + 0.5).astype(int)
     factors = _QUARTER_TURNS[turns % 4]

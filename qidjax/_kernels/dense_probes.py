@@ -74,20 +74,22 @@ def overlaps_of_pair(
     return matmul(image(states, bra, Floats(), bra_blocks).conj(), image(states, ket, Floats(), ket_blocks).T)
 
 
-def covectors(states: Array, matrices: Matrices, weights: Inexact[Array, "K K"], field: Field, blocks: Blocks) -> Array:
+def covectors_of(
+    states: Array, matrices: Matrices, weights: Inexact[Array, "K K"], field: Field, blocks: Blocks
+) -> Array:
     """y[j] = sum_i weights[i, j] conj(A |i>). Its plain product with the other side's images is sum(weights * F)."""
     return field.matmul(weights.T, image(states, matrices, field, blocks).conj())
 
 
 def slopes_of_next_error(
     states: Inexact[Array, "K word"],
-    final: Inexact[Array, "K out"],
+    covectors: Inexact[Array, "K out"],
     matrices: Matrices,
     field: Field,
     blocks: Blocks,
     choices: tuple[tuple[int, ...], ...],
 ) -> list[list[Array]]:
-    """The derivatives of sum(final * image) in the matrices of the links that hold the next error.
+    """The derivatives of sum(covectors * image) in the matrices of the links that hold the next error.
 
     `choices` lists those links for each of the first blocks. In all but the last of these, link 0 keeps every qudit.
     """
@@ -97,7 +99,7 @@ def slopes_of_next_error(
         in_front.append(_through_block({counter: in_front[-1]}, links[:1], of_block[:1], field)[counter])
 
     slopes: list[list[Array]] = []
-    behind = {0: final}
+    behind = {0: covectors}
     for index in reversed(range(len(blocks))):
         pairs = list(zip(blocks[index], matrices[index], strict=True))
         if index < len(choices):

@@ -59,9 +59,12 @@ def site_scales(sites: Inexact[Array, "n bond l bond"]) -> Inexact[Array, " n"]:
     """
 
     def step(environment: Array, site: Array) -> tuple[Array, Array]:
+        # The square of a single site may overflow too.
+        largest = jnp.where(site.any(), abs(site).max(), 1)
+        site = site / largest.astype(site.dtype)
         grown = einsum(_TRANSFER, site.conj(), site, environment)
         size = jnp.where(grown.trace().real > 0, grown.trace().real, 1)
-        return grown / size.astype(grown.dtype), size**-0.5
+        return grown / size.astype(grown.dtype), size**-0.5 / largest
 
     return lax.scan(step, _end(sites), lax.stop_gradient(sites), reverse=True)[1]
 

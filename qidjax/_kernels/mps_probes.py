@@ -127,6 +127,7 @@ def _after_writing(
 def _extents(array: Array) -> tuple[slice, slice]:
     """Slices of the first two axes outside which a large NumPy array is zero: its padding, and blocks out of reach.
 
+    Padding lies at the end of an axis. Only the first axis may be one of nodes, which can start with zeros too.
     A compiled program has fixed shapes, and takes all.
     """
     if isinstance(array, jax.Array) or max(array.shape[1:]) < _BOND_WORTH_TRIMMING:

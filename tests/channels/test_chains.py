@@ -112,6 +112,11 @@ def test_published_codes(name, spec, status):
     assert cli("verify", name, "--channel", spec).status == status
 
 
+def test_a_burst_is_explained_with_its_own_places():
+    run = cli("explain", "ruskai-9", "--channel", "burst-deletion:2")
+    assert run.status == 0 and "D_{1,2;0,0}" in run.out and "1,3;" not in run.out
+
+
 def test_interleaved_copies_correct_a_burst_but_not_one_deletion():
     copy = qj.load("hagiwara-nakayama-4").to_dense().codewords
     code = qj.DenseCode(np.einsum("iabcd,jefgh->ijaebfcgdh", copy, copy).reshape(4, *[2] * 8))

@@ -89,6 +89,14 @@ def test_an_mps_whose_norm_is_no_double_can_be_compressed(scale):
     assert not qj.verify(compressed.orthonormalized(), qj.Deletion(2), method="probe")
 
 
+@pytest.mark.parametrize("scale", [1e200, 1e-200])
+def test_an_mps_with_sites_whose_squares_are_no_doubles(tmp_path, scale):
+    first, second, *others = qj.load("hagiwara-nakayama-4").to_mps().sites
+    code = qj.MPSCode([scale * first, second / scale, *others])
+    qj.save(code, tmp_path / "code.npz")
+    assert qj.verify(qj.load(tmp_path / "code.npz"), qj.Deletion()) and qj.verify(code.orthonormalized(), qj.Deletion())
+
+
 def test_a_code_keeps_no_array_of_its_caller():
     dense, site = np.eye(2), np.eye(2)[:, :, None].copy()
     codes = [qj.DenseCode(dense), qj.MPSCode([site])]

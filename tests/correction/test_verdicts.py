@@ -147,8 +147,8 @@ def test_the_theorem_is_not_used_where_it_does_not_hold():
 
 def test_a_job_too_big_is_refused_with_its_estimate(monkeypatch):
     monkeypatch.setenv("QIDJAX_MEMORY_GIB", "0.001")
-    with pytest.raises(qj.TooLargeError, match="needs about .* MiB .* SymmetricCode"):
-        qj.verify(qj.load("shibayama-6").to_dense(), qj.Deletion(2))
+    with pytest.raises(qj.TooLargeError, match="needs about .* MiB .* fewer errors fit: 1 error"):
+        qj.verify(qj.load("shibayama-6").to_dense(), qj.Deletion(2), method="gram")
 
 
 def test_verify_refuses_tracers_and_bad_tolerances():

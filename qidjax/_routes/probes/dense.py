@@ -34,7 +34,7 @@ from .network import (
 
 # A block's qudits have at most this dimension. At 18 qubits, 8 and 32 were both slower.
 _BLOCK_DIMENSION = 16
-# A look at this many amplitudes tells most codes that are not whole numbers.
+# A code whose first amplitudes are not whole multiples is left to floating point, with no pass over the rest.
 _SAMPLE = 256
 
 
@@ -88,7 +88,7 @@ def _block_width(stage: Stage) -> int:
 
 
 def _blocks_of(index: int, stage: Stage, possible: PossibleErrors) -> list[_Block]:
-    """The last block is a full one, so that few products have a short last axis."""
+    """The stage's chain, cut into blocks. The last is a full one, so that few products have a short last axis."""
     sites = stage.places.sites
     borders = sorted({0, *range(sites, 0, -_block_width(stage))})
     blocks = []
@@ -96,6 +96,7 @@ def _blocks_of(index: int, stage: Stage, possible: PossibleErrors) -> list[_Bloc
     for first, stop in zip(borders, borders[1:], strict=False):
         branches = []
         for source in sorted(counters):
+            # In front of the block stand the sites so far, less the errors that wrote nothing.
             passed = stage.out_levels ** (first + source * (stage.writes - 1))
             for target, paths in sorted(_paths_through(stage, possible, range(first, stop), source).items()):
                 # The end of this stage is the start of the next.
@@ -178,10 +179,12 @@ class DenseNetwork(Network):
         """First the ket's operator, against the bra's random image, and then the bra's against that operator."""
         field, bra_matrices, ket_matrices = self._inputs(probe)
         bra_states, ket_states = self.placement.run(_sides, self.amplitudes, field)
-        final = self.placement.run(dense_probes.covectors, bra_states, bra_matrices, weights, field, blocks=self._links)
-        ket, ket_images = self._best_operator(ket_states, final, ket_matrices, field)
-        final = self.placement.run(dense_probes.covectors, ket_images, [], weights.T.conj(), field, blocks=())
-        bra, _ = self._best_operator(bra_states, final, bra_matrices, field)
+        covectors = self.placement.run(
+            dense_probes.covectors_of, bra_states, bra_matrices, weights, field, blocks=self._links
+        )
+        ket, ket_images = self._best_operator(ket_states, covectors, ket_matrices, field)
+        covectors = self.placement.run(dense_probes.covectors_of, ket_images, [], weights.T.conj(), field, blocks=())
+        bra, _ = self._best_operator(bra_states, covectors, bra_matrices, field)
         return Pair(bra=self._path(bra), ket=self._path(ket), steps=(_as_blocks(bra), _as_blocks(ket)))
 
     def overlaps_of(self, pair: Pair) -> np.ndarray:
@@ -195,15 +198,20 @@ class DenseNetwork(Network):
             errors[stage] += zip(branch.paths.sites[path].tolist(), branch.paths.symbols[path].tolist(), strict=True)
         return errors
 
-    def _best_operator(self, states: Array, final: Array, matrices: Any, field: Field) -> tuple[list[_Choice], Array]:
-        """An operator A with a large sum(final * A states), as a choice for each block; and its images."""
+    def _best_operator(
+        self, states: Array, covectors: Array, matrices: Any, field: Field
+    ) -> tuple[list[_Choice], Array]:
+        """An operator A with a large sum(covectors * A states), as a choice for each block; and its images.
+
+        The sum is linear in each block's matrix, so a path's share of it is sum(slope * the path's operator).
+        """
         chosen: list[_Choice] = []
         while len(chosen) < len(self._blocks):
             counter = chosen[-1].branch.link.target if chosen else 0
             ahead = self._blocks_up_to_an_error(len(chosen), counter)
             stage = self._blocks[len(chosen)].stage
             if ahead[-1][-1].has_errors:
-                slopes = self._slopes(states, final, matrices, field, len(chosen), ahead)
+                slopes = self._slopes_ahead(states, covectors, matrices, field, len(chosen), ahead)
                 kept, last = self._best_error(stage, ahead, slopes, field)
                 step = [*(_Choice(stage, branches[0], 0) for branches in ahead[:kept]), last]
             else:
@@ -224,9 +232,10 @@ class DenseNetwork(Network):
                 break
         return ahead
 
-    def _slopes(
-        self, states: Array, final: Array, matrices: Any, field: Field, start: int, ahead: list[list[_Branch]]
+    def _slopes_ahead(
+        self, states: Array, covectors: Array, matrices: Any, field: Field, start: int, ahead: list[list[_Branch]]
     ) -> list[list[np.ndarray]]:
+        """For each branch of `ahead` that has errors, the derivative of the sum in its matrix."""
         counter = ahead[0][0].link.source
         blocks = []
         their_matrices = []
@@ -239,7 +248,9 @@ class DenseNetwork(Network):
         choices = tuple(tuple(k for k, branch in enumerate(branches) if branch.has_errors) for branches in ahead)
         kernel = dense_probes.slopes_of_next_error
         return list(
-            self.placement.fetch(kernel, states, final, their_matrices, field, blocks=tuple(blocks), choices=choices)
+            self.placement.fetch(
+                kernel, states, covectors, their_matrices, field, blocks=tuple(blocks), choices=choices
+            )
         )
 
     def _best_error(

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from jaxtyping import Bool, Inexact, Int
@@ -14,6 +15,8 @@ from ..._kernels.mps_probes import Moves
 
 # The number of a move that fills a table. Arrays over the moves end in an entry for it.
 PADDING = -1
+# Keeping and idling come last, both on a Kraus leg and among the rows of `_legs`.
+_FROM_THE_END = {KEEP: -2, IDLE: -1}
 
 
 class Graph:
@@ -69,7 +72,7 @@ class Graph:
             if isinstance(action, Error):
                 rows.append(action.counter * stage.places.sites + action.site)
             else:
-                rows.append({KEEP: -2, IDLE: -1}[action])
+                rows.append(_FROM_THE_END[action])
         return np.array(rows)
 
     def _pair_moves(self, allowed: Sequence[np.ndarray]) -> None:
@@ -105,8 +108,9 @@ class Graph:
     def coefficients_of_one(self, index: int, symbols: dict[int, int]) -> Inexact[np.ndarray, "written m"]:
         """The same for one move, with the local error of each stage that has one."""
         found = self._inputs[index]
-        for stage, (tensor, rows) in enumerate(zip(self._site_tensors, self._leg_entries, strict=True)):
-            found = tensor[symbols.get(stage, rows[index])] @ found
+        for stage, tensor in enumerate(self._site_tensors):
+            on_leg = symbols[stage] if stage in symbols else _FROM_THE_END[cast(str, self.moves[index].actions[stage])]
+            found = tensor[on_leg] @ found
         return np.asarray(found)
 
     def as_arrays(self, moves: Int[np.ndarray, "*moves"], coefficients: Inexact[np.ndarray, "*moves m"]) -> Moves:

@@ -156,11 +156,15 @@ class MPSNetwork(Network):
                 errors = [(stage, sites[stage], symbol) for stage, symbol in chosen.items()]
                 found.append(_Choice(index, move.target, errors, graph.coefficients_of_one(index, chosen)))
             # One that is zero stays if there is no other, so that the walk always ends.
-            (writing if move.writes else silent).extend([x for x in found if x.coefficients.any()] or found[:1])
+            useful = [choice for choice in found if choice.coefficients.any()] or found[:1]
+            if move.writes:
+                writing += useful
+            else:
+                silent += useful
         return writing, silent
 
     def _as_moves(self, pairs: list[tuple[_Choice, _Choice]]) -> tuple[Moves, Moves]:
-        """The bra's and the ket's, as arrays (pair, symbol). A pair has only the symbols that both sides write."""
+        """The bra's and the ket's, as arrays (pair, k): k counts the symbols that both sides write, with padding."""
         bra, ket = (np.stack([pair[side].coefficients for pair in pairs]) for side in (0, 1))
         is_shared = bra.any(axis=2) & ket.any(axis=2)
         written = np.argsort(~is_shared, axis=1, kind="stable")[:, : max(is_shared.sum(axis=1).max(), 1)]

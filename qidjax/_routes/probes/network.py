@@ -101,7 +101,7 @@ def log_completions(stage: Stage, site: int, counter: int) -> float:
 
 
 def best_option(values: np.ndarray, log_counts: np.ndarray) -> int:
-    """Each value is a random sum over its completions. The best has the largest root mean square among those."""
+    """Each value is a random sum over its completions. Divide it by the root of their number, and take the largest."""
     with np.errstate(divide="ignore"):
         return int(np.argmax(np.log(abs(values)) - log_counts / 2))
 
@@ -203,4 +203,4 @@ class Network(ABC):
 
     @abstractmethod
     def in_whole_numbers(self) -> WholeCode | None:
-        """The amplitudes as small Gaussian integers, if some scaling makes them so exactly."""
+        """The amplitudes as small Gaussian integers, if they are exact multiples of the smallest among them."""
