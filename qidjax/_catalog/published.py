@@ -1,4 +1,4 @@
-"""Codes from the literature, with exact amplitudes."""
+"""Codes with exact amplitudes: those from the literature, and the exact form of one that the search found."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -41,6 +41,26 @@ def _rains() -> Code:
     )
 
 
+def _five_in_eight() -> Code:
+    """sqrt(3/7) times the icosahedral quintet of spin 4, plus sqrt(4/7) times spin 2, in two symmetric halves.
+
+    A word's amplitude depends on the weights of its halves, in either order.
+    """
+    a = "sqrt(5)/70 + 2*sqrt(3)/21"
+    b = "sqrt(5)/70 - sqrt(3)/14"
+    c = "-sqrt(5)/35 + sqrt(3)/7"
+    d = "-sqrt(5)/35 - sqrt(3)/42"
+    by_weights = [
+        {(0, 1): "sqrt(5)/10", (2, 4): a, (3, 3): b},
+        {(0, 0): "-sqrt(5)/5", (1, 4): c, (2, 3): d},
+        {(0, 4): "sqrt(30)/70 + 2*sqrt(2)/7", (1, 3): "sqrt(30)/70 + sqrt(2)/28", (2, 2): "sqrt(30)/70 - sqrt(2)/21"},
+        {(4, 4): "sqrt(5)/5", (0, 3): c, (1, 2): d},
+        {(3, 4): "-sqrt(5)/10", (0, 2): a, (1, 1): b},
+    ]
+    weights = {word: tuple(sorted([sum(word[:4]), sum(word[4:])])) for word in np.ndindex((2,) * 8)}
+    return WordCode({word: row[pair] for word, pair in weights.items() if pair in row} for row in by_weights)
+
+
 _ZOO = ", by way of the Error Correction Zoo"
 PUBLISHED = {
     "shibayama-6": Entry(
@@ -76,5 +96,6 @@ PUBLISHED = {
     ),
     "leung-4": Entry(_sets("0000 1111", "0011 1100"), 0, "Leung et al., quant-ph/9704002" + _ZOO),
     "rains-5-6-2": Entry(_rains, 0, "Rains et al., quant-ph/9703002; words not checked against the paper"),
+    "exact-8-5-2": Entry(_five_in_eight, 1, "the exact form of found-8-5-2; no novelty is claimed"),
 }
 ALIASES = {"shibayama-6-qutrit": "shibayama-6"}

@@ -1,6 +1,7 @@
 import pytest
 
 import qidjax as qj
+from qidjax._proofs.check import check
 from tests import reference
 
 MEMBERS = {
@@ -87,3 +88,11 @@ def test_a_file_never_hides_behind_a_catalog_name(tmp_path, monkeypatch):
     with pytest.raises(qj.InputError, match="both a catalog name and a file"):
         qj.load("shibayama-6")
     assert qj.load("./shibayama-6").length == 4
+
+
+@pytest.mark.parametrize("format", ["json", "text", "latex"])
+def test_sums_of_roots_stay_exact_in_files(format):
+    code = qj.loads(qj.dumps(qj.load("exact-8-5-2"), format))
+    certificate = qj.certify(code)
+    assert (certificate.proved, certificate.radius) == (True, 0) and check(certificate._proof).dimension == 5
+    assert reference.deletion_violation(code.to_dense().codewords) < 1e-14

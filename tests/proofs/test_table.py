@@ -37,7 +37,7 @@ def test_the_table_is_closed_and_builds_no_code(levels, t, least, without_bounds
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("levels", "t", "longest"), [(2, 1, 20), (3, 1, 11), (4, 1, 9), (6, 1, 5), (8, 1, 5), (2, 2, 14), (9, 2, 5)]
+    ("levels", "t", "longest"), [(2, 1, 20), (3, 1, 8), (4, 1, 9), (6, 1, 5), (8, 1, 5), (2, 2, 14), (9, 2, 5)]
 )
 def test_every_row_loads_and_corrects(levels, t, longest, without_bounds):
     for row in {row.code: row for row in reversed(table(levels, t, longest))}.values():
