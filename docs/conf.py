@@ -31,7 +31,9 @@ _ROOT = Path(__file__).parent.parent
 
 
 def _write_math(writer: Any, node: nodes.Element) -> None:
-    writer.body.append(convert(node.astext(), display="inline" if isinstance(node, nodes.math) else "block"))
+    markup = convert(node.astext(), display="inline" if isinstance(node, nodes.math) else "block")
+    # The bar of a ket or of a modulus is no operator, and takes no space around it.
+    writer.body.append(re.sub(r"<mo([^>]*>&#x0007C;)", r'<mo lspace="0" rspace="0"\1', markup))
     raise nodes.SkipNode
 
 
