@@ -10,8 +10,8 @@ have paths that extend each other, so each starts from the outputs of the one be
 """
 
 from collections.abc import Container
-from dataclasses import replace
 from functools import cache
+from itertools import groupby
 from typing import NamedTuple
 
 from jaxtyping import Inexact
@@ -52,7 +52,7 @@ def has_place_weights(stage: Stage) -> bool:
 
 
 def _deletes_uniformly(stage: Stage) -> bool:
-    return Operators((stage,)).plain_deletions is not None and not has_place_weights(stage)
+    return stage.is_edit and not stage.writes and all(stage.places.keeps) and not has_place_weights(stage)
 
 
 def path_of(operators: Operators) -> Path:
@@ -69,11 +69,12 @@ def path_of(operators: Operators) -> Path:
 def _joined(path: Path, length: int, levels: int) -> Operators:
     """The inverse of `path_of`. Joined again, t deletions have t! times fewer operators."""
     stages: list[Stage] = []
-    for stage in path:
-        if stages and _deletes_uniformly(stage) and _deletes_uniformly(stages[-1]):
-            stages[-1] = replace(stages[-1], t=stages[-1].error_count + 1)  # type: ignore[call-arg]
+    for are_deletions, run in groupby(path, _deletes_uniformly):
+        first, *others = run
+        if are_deletions:
+            stages.append(Deletions(first.length, first.levels, 1 + len(others), has_flag=first.has_flag))
         else:
-            stages.append(stage)
+            stages += [first, *others]
     return Operators(tuple(stages)) if stages else Operators.deletions(length, levels, t=0)
 
 

@@ -152,10 +152,8 @@ def _by_rows(results):
 @pytest.mark.slow
 def test_higher_derivatives_and_other_platforms_use_the_traced_form(rng, x64, monkeypatch):
     monkeypatch.delenv("QIDJAX_ROUTE", raising=False)
-    exact = qj.load("gnu:2,2,0,6").to_dense().codewords
-    assert (
-        abs(jax.grad(lambda x: qj.fidelity(qj.DenseCode(x), qj.Deletion(1).then(qj.Deletion(0))))(exact)).max() < 1e-9
-    )
+    exact = qj.load("aab-q-2-1-2-minus").to_dense().codewords
+    assert abs(jax.grad(lambda x: qj.fidelity(qj.DenseCode(x), qj.Deletion(2)))(exact)).max() < 1e-9
     point, direction = gaussian(rng, 2, 2, *[2] * 6, real=True)
 
     def along(step):
