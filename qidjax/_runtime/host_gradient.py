@@ -15,6 +15,7 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from .devices import available_platforms
 from .real_vectors import TracedLeaves
 
 # Takes a real vector to one that is longer by one: the gradient, and last the value.
@@ -75,6 +76,9 @@ def _traced(vectors: jax.Array, in_jax: Slope, in_numpy: Slope) -> jax.Array:
 
 def _called_back(vectors: jax.Array, in_jax: Slope, in_numpy: Slope) -> jax.Array:
     """The numbers travel as bytes. `enable_x64` holds for one thread, and the callback's would round them to single."""
+    # JAX calls back only through a backend of that name, which JAX_PLATFORMS may have left out.
+    if "cpu" not in available_platforms():
+        return _traced(vectors, in_jax, in_numpy)
     dtype = vectors.dtype
     result = jax.ShapeDtypeStruct((*_longer(vectors.shape), dtype.itemsize), np.uint8)
 

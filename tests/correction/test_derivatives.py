@@ -104,7 +104,13 @@ def test_the_slope_at_no_damping(x64):
 
 @pytest.mark.parametrize(
     ("measure", "parameter"),
-    [(qj.kl_loss, "gamma"), (qj.fidelity, "sigma"), (qj.fidelity, "weight"), (OPTIMAL, "weight"), ("output", "gamma")],
+    [
+        pytest.param(qj.kl_loss, "gamma", marks=pytest.mark.slow),
+        (qj.fidelity, "sigma"),
+        (qj.fidelity, "weight"),
+        (OPTIMAL, "weight"),
+        pytest.param("output", "gamma", marks=pytest.mark.slow),
+    ],
 )
 def test_one_sided_slopes(rng, x64, measure, parameter):
     code, pure, towards = (

@@ -82,6 +82,7 @@ def test_gradients_in_the_codewords(rng, x64, measure):
 
 
 @MEASURES
+@pytest.mark.slow
 def test_gradients_in_sigma_and_the_weights(rng, x64, measure):
     code, towards = qj.DenseCode(random_codewords(rng, 2, 2, 2)), random_density(rng, 2)
 
@@ -93,6 +94,7 @@ def test_gradients_in_sigma_and_the_weights(rng, x64, measure):
     assert abs(check_gradient(value, np.zeros(2), np.array([1, 0.3]))).min() > 1e-5
 
 
+@pytest.mark.slow
 def test_the_loss_has_its_true_slope_at_a_weight_of_zero(x64):
     def value(x):
         return qj.kl_loss(qj.load("five-qubit"), qj.Deletion(weights=jnp.stack([1 - x, 0, 0, 0, x])))
@@ -100,7 +102,7 @@ def test_the_loss_has_its_true_slope_at_a_weight_of_zero(x64):
     assert jax.grad(value)(0.0) == pytest.approx(value(1e-7) / 1e-7, rel=1e-5)
 
 
-@pytest.mark.parametrize("make", [qj.DeletionRate, qj.AmplitudeDamping])
+@pytest.mark.parametrize("make", [qj.DeletionRate, pytest.param(qj.AmplitudeDamping, marks=pytest.mark.slow)])
 def test_gradients_in_a_rate(x64, make):
     check_gradient(lambda q: qj.fidelity(qj.load("leung-4"), make(q)), np.array(0.1), 1)
 
@@ -110,6 +112,7 @@ def test_the_slope_at_rate_zero(x64):
     assert jax.grad(lambda q: qj.fidelity(code, qj.DeletionRate(q)))(0.0) == pytest.approx(-5 * (1 - 0.864662787812))
 
 
+@pytest.mark.slow
 def test_gradients_of_symmetric_codes_and_matrix_product_states(rng, x64):
     def symmetric(x):
         return qj.fidelity(qj.SymmetricCode([{0: x[0], 30: x[1], 31: 1j}, {1: x[2], 60: 1}], 60), qj.Deletion(3))
