@@ -2,23 +2,25 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
 
 from .._channels.channel import Channel
 from .._errors import InputError, TooLargeError
-from .ansatz import Ansatz, DenseAnsatz, MPSAnsatz, SymmetricAnsatz
+from .ansatz import Ansatz, DenseAnsatz, LinearAnsatz, MPSAnsatz, SymmetricAnsatz
 from .descent import lanes_that_fit
 from .objectives import Problem
 
 DEFAULT_BOND = 4
-# Tracing an MPS takes a moment for each site, and advice should come quickly.
+# Advice should come quickly, and checking a search takes a moment for each site of an MPS, or for each basis state.
+_MOST_CHECKED_STATES = 2**16
 _LONGEST_CHECKED_MPS = 200
 
 
 def with_advice(
-    refusal: TooLargeError, ansatz: Ansatz, settings: dict, channel: Channel, recovery: str | None
+    refusal: TooLargeError, ansatz: Ansatz, settings: dict[str, Any], channel: Channel, recovery: str | None
 ) -> TooLargeError:
     """The refusal's cause, with what would fit. Its own advice is dropped, since that is about a given code."""
     cause = str(refusal).partition("; ")[0]
@@ -41,13 +43,12 @@ def with_advice(
 
 def _fits(ansatz: Ansatz, channel: Channel, recovery: str | None) -> bool:
     """Whether a plain search does. Tracing its loss meets every check of memory on the way, and computes nothing."""
-    if isinstance(ansatz, MPSAnsatz) and ansatz.length > _LONGEST_CHECKED_MPS:
+    if _is_too_large(ansatz, channel, recovery):
         return False
-    if isinstance(ansatz, DenseAnsatz | SymmetricAnsatz) and ansatz.states < ansatz.dimension:
+    if isinstance(ansatz, LinearAnsatz) and ansatz.states < ansatz.dimension:
         return False
     problem = Problem(ansatz, channel, recovery)
     try:
-        lanes_that_fit(problem.working_bytes, 1)
         # A fidelity warns if it has to leave lengths out, and that is no fit.
         with warnings.catch_warnings(action="error", category=UserWarning):
             jax.eval_shape(problem.loss, jax.ShapeDtypeStruct((ansatz.size,), np.float64))
@@ -57,7 +58,7 @@ def _fits(ansatz: Ansatz, channel: Channel, recovery: str | None) -> bool:
 
 
 def _a_length_that_fits(ansatz: Ansatz, channel: Channel, recovery: str | None) -> int | None:
-    """The longest, by bisection on the estimate of memory; or a little less, if that one does not pass in full."""
+    """The longest that is not too large, by bisection; or a shorter one, if that does not pass the whole check."""
     fitting = 0
     too_long = ansatz.length
     while too_long - fitting > 1:
@@ -72,6 +73,11 @@ def _a_length_that_fits(ansatz: Ansatz, channel: Channel, recovery: str | None) 
 
 
 def _is_too_large(ansatz: Ansatz, channel: Channel, recovery: str | None) -> bool:
+    """By the estimate of one start's memory, or too large to check."""
+    if isinstance(ansatz, MPSAnsatz) and ansatz.length > _LONGEST_CHECKED_MPS:
+        return True
+    if isinstance(ansatz, LinearAnsatz) and ansatz.states > _MOST_CHECKED_STATES:
+        return True
     try:
         lanes_that_fit(Problem(ansatz, channel, recovery).working_bytes, 1)
     except TooLargeError:

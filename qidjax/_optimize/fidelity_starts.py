@@ -2,7 +2,7 @@
 
 Under "auto" most starts are made within a symmetry, where a step is cheap. The best approximate codes mostly have no
 symmetry, but lie close to codes that have one. So now and then the best such code is *released*: it is nudged, and
-descends among all dense codes. That takes about a quarter of the steps of a random start there.
+descends among all dense codes. That takes about half the steps of a random start there.
 """
 
 from contextlib import nullcontext, suppress
@@ -86,17 +86,17 @@ def automatic_turns(spaces: list[Space], amplitudes: str, recovery: str) -> list
     add(symmetric, None, is_complex=True)
     add(symmetric, None, is_complex=False)
     add(symmetric, None, is_complex=True)
-    add(symmetric, "digit-sum", is_complex=False)
+    add(in_runs, _runs(length, 2), is_complex=True)
+    add(in_runs, _runs(length, 2), is_complex=True)
+    add(whole, None, is_complex=True, releases=True)
     add(in_runs, _runs(length, 2), is_complex=False)
     add(in_runs, _runs(length, 2), is_complex=True)
-    add(in_runs, _runs(length, 2), is_complex=True)
-    add(in_runs, _runs(length, 2), is_complex=True)
-    add(whole, None, is_complex=True, releases=True)
     add(in_runs, _runs(length, 3), is_complex=True)
-    add(whole, None, is_complex=False)
-    add(in_runs, _runs(length, 2), is_complex=True)
-    add(whole, "digit-sum", is_complex=False)
     add(whole, None, is_complex=True, releases=True)
+    add(whole, None, is_complex=False)
+    add(symmetric, "digit-sum", is_complex=False)
+    add(whole, "digit-sum", is_complex=False)
+    add(in_runs, _runs(length, 2), is_complex=True)
     add(whole, "digit-sum+cyclic+reversal", is_complex=True)
     add(whole, None, is_complex=True)
     return turns
@@ -126,6 +126,8 @@ class FidelityStarts:
         run.offer(Point(first.place, first.random_vector(run.generator(0))))
 
     def polish(self, code: Code) -> None:
+        # The last turn is in the widest space.
+        self.run.require_allowed_amplitudes(self.turns[-1].variant.space.ansatz.arrays_of(code))
         self._refine(*nearest_variant(code, self.infidelities))
 
     def next_starts(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from .._codes.code import Code
-from .._errors import InputError, TooLargeError
+from .._errors import TooLargeError
 from .._runtime.devices import default_devices, is_accelerator
 from .ansatz import Ansatz
 from .descent import descend, lanes_that_fit
@@ -66,11 +66,9 @@ class PlainStarts:
 
     def polish(self, code: Code) -> None:
         arrays = self.real.ansatz.arrays_of(code.orthonormalized())
-        amplitudes = self.run.settings["amplitudes"]
-        has_phases = any(array.imag.any() for array in arrays)
-        if has_phases and amplitudes == "real":
-            raise InputError('the given code is complex, so amplitudes cannot be "real"')
-        problem = self.with_phases if has_phases or amplitudes == "complex" else self.real
+        self.run.require_allowed_amplitudes(arrays)
+        is_complex = any(array.imag.any() for array in arrays) or self.run.settings["amplitudes"] == "complex"
+        problem = self.with_phases if is_complex else self.real
         vector = problem.ansatz.vector(arrays)
         self.run.best = Point(self._place(problem), vector)
         # First within the code's own words, so that polishing does not smear it over all the others.
@@ -116,6 +114,9 @@ class PlainStarts:
             alike = (later for later in coming if self._problem_for(later) is problem)
             groups = list(islice(alike, max(lanes // _GROUP, 1)))
             vectors = np.concatenate([self._random_vectors(later) for later in groups])
+            if problem.recovery == "optimal":
+                # Its inner iteration would run at each of Adam's steps. The Petz infidelity is within a factor of two.
+                problem = Problem.of(problem.ansatz, self.run.channel, "petz")
             parts = []
             for first in range(0, len(vectors), lanes):
                 parts.append(descend(vectors[first : first + lanes], problem.loss, (), "adam", self.run))

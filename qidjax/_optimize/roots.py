@@ -90,9 +90,11 @@ class _Secant(NamedTuple):
 def _lbfgs(equations: Equations, vector: np.ndarray, report: Report, steps: int) -> tuple[np.ndarray, float]:
     """L-BFGS with an exact line search.
 
-    SciPy's driver, which the fidelity uses, cannot take such a line search. Here a step applies the operators once,
-    to the direction D: O X^T is linear in the step length and the residuals are quadratic, so both are updated.
-    `bench/search.py` times this against SciPy's on the same equations.
+    A step applies the operators once, to the direction D: O X^T is linear in the step length and the residuals are
+    quadratic, so both are updated.
+
+    SciPy's L-BFGS-B, which the fidelity uses, takes as many steps and as long, to within a fifth, on the systems for
+    (10, 5) and (11, 9). This one stays because the commands stored with the catalog's codes depend on its steps.
     """
     x = vector.reshape(equations.rows, equations.size)
     secants: deque[_Secant] = deque(maxlen=_LBFGS_MEMORY)

@@ -87,6 +87,10 @@ class Run:
         """It depends on the seed and on the start's number alone, so that a resumed run makes the same starts."""
         return np.random.default_rng([self.settings["seed"], start])
 
+    def require_allowed_amplitudes(self, arrays: list[np.ndarray]) -> None:
+        if self.settings["amplitudes"] == "real" and any(array.imag.any() for array in arrays):
+            raise InputError('the given code is complex, so amplitudes cannot be "real"')
+
     def checkpoint(self) -> Code:
         assert self.best is not None
         return with_checkpoint(self.best.place.orthonormal_code(self.best.vector), self.settings, self.done)

@@ -268,7 +268,11 @@ def _resumed(run: Run, ansatzes: list[Ansatz], recovery: str | None, checkpoint:
 def _searched(run: Run, ansatzes: list[Ansatz], recovery: str | None, given: Code | None) -> _Outcome:
     with double_precision():
         try:
-            stopped = _until_stopped(run, _starts(run, ansatzes, recovery), given)
+            starts = _starts(run, ansatzes, recovery)
+            if isinstance(ansatzes[0], MPSAnsatz) and run.deadline < math.inf:
+                # Judging an MPS compiles programs too, and that should not come after the time limit.
+                _judged(run.checkpoint(), run.channel, recovery or "petz", run.tol)
+            stopped = _until_stopped(run, starts, given)
         except TooLargeError as refusal:
             raise with_advice(refusal, ansatzes[0], run.settings, run.channel, recovery) from None
         finally:

@@ -27,6 +27,8 @@ class Block(NamedTuple):
     """
 
     matrix: Any
+    # Kept, since making it costs more than a small product does.
+    adjoint: Any
     operators: int
 
     def images(self, coordinates: Inexact[np.ndarray, "column K"]) -> Inexact[np.ndarray, "AK out"]:
@@ -39,7 +41,7 @@ class Block(NamedTuple):
         """The adjoint of `images`."""
         dimension = len(slope) // self.operators
         by_row = slope.reshape(self.operators, dimension, -1).swapaxes(1, 2).reshape(-1, dimension)
-        return np.asarray(self.matrix.T @ by_row.conj()).conj()
+        return np.asarray(self.adjoint @ by_row)
 
 
 def blocks_on(basis: Any, ansatz: LinearAnsatz, operators: Operators) -> list[Block]:
@@ -60,7 +62,7 @@ def blocks_on(basis: Any, ansatz: LinearAnsatz, operators: Operators) -> list[Bl
     blocks = []
     for part in _connected_parts(images.reshape(-1)[stack_rows] != 0):
         matrix = sparse.diags_array(factors[part].reshape(-1)) @ stack[stack_rows[part].reshape(-1)] @ basis
-        blocks.append(Block(sparse.csr_array(matrix), operators=len(part[0])))
+        blocks.append(Block(matrix=matrix.tocsr(), adjoint=matrix.conj().T, operators=len(part[0])))
     return blocks
 
 

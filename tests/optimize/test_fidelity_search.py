@@ -69,7 +69,7 @@ def test_a_symmetry_shrinks_the_operators():
     assert shapes("blocks:4,4") == [(4, 4 * 2 * 4)]
 
 
-@pytest.mark.parametrize(("length", "published"), [(4, 0.9732734), (9, 0.9928893)])
+@pytest.mark.parametrize(("length", "published"), [(4, 0.9732734), pytest.param(9, 0.9928893, marks=pytest.mark.slow)])
 def test_the_published_best_symmetric_fidelities(length, published):
     result = qj.search(length, channel=RATE, objective="fidelity", recovery="optimal", starts=6)
     assert result.fidelity == pytest.approx(published, abs=1e-7) and "optimal fidelity" in str(result)
@@ -78,8 +78,8 @@ def test_the_published_best_symmetric_fidelities(length, published):
 
 def test_auto_releases_a_code_from_its_symmetry_and_compiles_nothing():
     compiled = quasi_newton.infidelity_and_gradient._cache_size()
-    within = qj.search(6, channel=RATE, objective="fidelity", ansatz="auto", starts=8)
-    released = qj.search(6, channel=RATE, objective="fidelity", ansatz="auto", starts=9)
+    within = qj.search(6, channel=RATE, objective="fidelity", ansatz="auto", starts=5)
+    released = qj.search(6, channel=RATE, objective="fidelity", ansatz="auto", starts=6)
     assert (within.symmetry, released.symmetry, released.ansatz) == ("blocks:3,3", None, "dense")
     assert within.fidelity < 0.97985 and released.fidelity > 0.98019
     assert released.fidelity == pytest.approx(

@@ -143,6 +143,8 @@ def test_the_command_stores_how_it_found_the_code(tmp_path):
         ({"length": 4, "ansatz": "sparse"}, "ansatz must be"),
         ({"length": 4, "time_limit": -1}, "time_limit"),
         ({"length": 5, "start": qj.load("leung-4")}, "given code has 4"),
+        ({"start": qj.DenseCode([[1, 0], [0, 1j]]), "amplitudes": "real", "channel": qj.Insertion()}, "is complex"),
+        ({"start": qj.DenseCode([[1, 0], [0, 1j]]), "amplitudes": "real", "objective": "fidelity"}, "is complex"),
         ({"resume": qj.load("leung-4")}, "no search checkpoint"),
     ],
 )

@@ -32,7 +32,14 @@ def test_the_code_has_the_symmetry_that_was_asked_for():
 
 
 @pytest.mark.parametrize(
-    ("sizes", "t"), [((11, 9, 2), 1), ((8, 5, 2), 1), ((6, 5, 3), 1), ((4, 3, 3), 1), ((49, 2, 2), 7)]
+    ("sizes", "t"),
+    [
+        ((11, 9, 2), 1),
+        pytest.param((8, 5, 2), 1, marks=pytest.mark.slow),
+        ((6, 5, 3), 1),
+        ((4, 3, 3), 1),
+        ((49, 2, 2), 7),
+    ],
 )
 def test_auto_reaches_the_records_and_says_how(sizes, t):
     result = qj.search(*sizes, qj.Deletion(t), ansatz="auto", seed=5)
