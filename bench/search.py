@@ -16,7 +16,7 @@ from qidjax._optimize.ansatz import DenseAnsatz
 from qidjax._optimize.objectives import Problem
 from qidjax._optimize.solvers import levenberg_marquardt
 
-from . import baselines
+from . import baselines, search_fidelity
 from .search_baseline import digit_sum_search
 from .timing import Row, require_agreement
 
@@ -151,6 +151,7 @@ def fidelity_rows(quick: bool) -> Iterator[Row]:
 def rows(quick: bool) -> Iterator[Row]:
     yield from record_rows(quick)
     yield from fidelity_rows(quick)
+    yield from search_fidelity.rows(quick)
     cases, seeds = (CASES[:2], range(1)) if quick else (CASES, range(1))
     ours = [cold(partial(qj.search, *sizes, seed=seed)) for seed in seeds for sizes in cases]
     theirs = [cold(partial(scipy_restarts, sizes, seed)) for seed in seeds for sizes in cases]
