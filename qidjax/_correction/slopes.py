@@ -16,7 +16,7 @@ from jaxtyping import Float, Inexact
 from .._channels.operators import BYTES_OF_AN_IMAGE_ENTRY, Operators
 from .._kernels.arrays import adjoint
 from .._kernels.outputs import column_overlaps
-from .._kernels.slopes import slope_of_outputs, slope_of_rows
+from .._kernels.slopes import product, slope_of_outputs, slope_of_rows
 from .._kernels.spectral import inverse_sqrt
 from .._routes.densities import Path, cheapest_start, local_error, path_of, through_stage
 from .._routes.encoded import EIGH_COST, measuring_cost
@@ -34,8 +34,12 @@ _ByPath = dict[Path, np.ndarray]
 
 
 class _Workers(NamedTuple):
-    count: int
+    threads: int
     map: Callable[..., Iterable[Any]]
+
+    def shares(self, rows: Inexact[np.ndarray, "AK d"], operators: int) -> list[np.ndarray]:
+        """The rows with one line for each operator, split among the workers."""
+        return np.array_split(rows.reshape(operators, -1), min(self.threads, operators))
 
 
 class Slope(NamedTuple):
@@ -175,11 +179,11 @@ def slope_of_mixture(
     basis = np.asarray(whitening @ codewords)
     plan = _plan(tuple(groups), len(basis))
     with ExitStack() as stack:
-        workers = _Workers(count=1, map=map)
+        workers = _Workers(threads=1, map=map)
         if shares_cores and plan.size < _WORTH_BLAS_THREADS:
             stack.enter_context(one_blas_thread())
             if plan.size > _WORTH_THREADS:
-                workers = _Workers(count=cores(), map=partial(in_threads, workers=cores()))
+                workers = _Workers(threads=cores(), map=partial(in_threads, workers=cores()))
         values, gradient = _slope_at_basis(plan, basis, chances, workers)
     if not np.iscomplexobj(codewords):
         gradient = gradient.real
@@ -223,8 +227,7 @@ def _forwards(plan: _Plan, basis: np.ndarray, workers: _Workers) -> tuple[_ByPat
             outputs[path] = np.asarray(through_stage(outputs[path[:-1]], path[-1], _local_error(path[-1])))
         else:
             rows[path] = _ket_map(on_kets, len(basis)).rows(basis)
-            shares = np.array_split(rows[path].reshape(on_kets.count, -1), min(workers.count, on_kets.count))
-            choi = reduce(iadd, workers.map(column_overlaps, shares))
+            choi = reduce(iadd, workers.map(column_overlaps, workers.shares(rows[path], on_kets.count)))
             outputs[path] = choi.reshape((len(basis), on_kets.out_size) * 2)
     return rows, outputs
 
@@ -240,19 +243,7 @@ def _backwards(plan: _Plan, dimension: int, rows: _ByPath, in_outputs: _ByPath, 
             in_outputs[path[:-1]] = earlier
         else:
             # C = X^† X for the flattened rows X, and the gradient in C is Hermitian.
-            flat = rows[path].reshape(on_kets.count, -1)
-            in_rows = _product(flat, gradient.reshape(flat.shape[1], -1), workers)
+            times_gradient = partial(product, right=gradient.reshape(dimension * on_kets.out_size, -1))
+            in_rows = np.concatenate(list(workers.map(times_gradient, workers.shares(rows[path], on_kets.count))))
             in_basis = in_basis + 2 * _ket_map(on_kets, dimension).pulled(in_rows.reshape(rows[path].shape))
     return in_basis
-
-
-def _product(left: np.ndarray, right: np.ndarray, workers: _Workers) -> np.ndarray:
-    """left @ right, with a share of the rows for each worker."""
-    product = np.empty((len(left), right.shape[1]), np.result_type(left, right))
-
-    def fill(worker: int) -> None:
-        share = slice(len(left) * worker // workers.count, len(left) * (worker + 1) // workers.count)
-        np.matmul(left[share], right, out=product[share])
-
-    list(workers.map(fill, range(workers.count)))
-    return product

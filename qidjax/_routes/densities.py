@@ -27,7 +27,7 @@ from .._kernels.outputs import with_error_at
 Path = tuple[Stage, ...]
 
 # What one pass over an entry in memory costs, in the multiplications of a matrix product. Fitted at 8 to 12 qubits.
-ENTRY_COST = 12
+ENTRY_COST = 24
 
 
 class Start(NamedTuple):
@@ -106,7 +106,7 @@ def cheapest_start(operators: Operators, dimension: int, known: Container[Path] 
         on_kets = _joined(path[:done], operators.length, operators.levels)
         images = on_kets.image_entries(dimension)
         outputs = (dimension * on_kets.out_size) ** 2
-        cost = ENTRY_COST * (4 * images + outputs) + on_kets.count * outputs
+        cost = ENTRY_COST * (2 * images + outputs) + on_kets.count * outputs
         starts.append(Start(done, on_kets, walk + cost, max(entries, images, outputs)))
         if not done or not _acts_site_by_site(path[done - 1]):
             break

@@ -92,7 +92,7 @@ def _images_cost(form: Representation, operators: Operators) -> Cost:
     independent = min(operators.count, form.dimension * size)
     # Each row meets the output's matrices twice, and the independent operators once.
     products = operators.count * form.dimension * size * (2 * size + independent)
-    multiplications = 4 * ENTRY_COST * entries + products + EIGH_COST * size**3
+    multiplications = 2 * ENTRY_COST * entries + products + EIGH_COST * size**3
     need = Need(
         size=BYTES_OF_AN_IMAGE_ENTRY * entries + _BYTES_OF_AN_OUTPUT_ENTRY * max(size, independent) ** 2,
         purpose=f"applying every Kraus operator to {operators.length} qudits",

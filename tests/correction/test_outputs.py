@@ -113,7 +113,8 @@ def test_outputs_and_their_gradient_on_the_host(rng, monkeypatch, channel):
 
 
 @pytest.mark.parametrize(("length", "dimension"), [(7, 2), (6, 3), (5, 1)])
-def test_the_gradient_under_a_rate_against_the_script(rng, length, dimension):
+def test_the_gradient_under_a_rate_against_the_script(rng, monkeypatch, length, dimension):
+    monkeypatch.setattr("qidjax._kernels.slopes._WORTH_THREE_PRODUCTS", 8)
     codewords = gaussian(rng, dimension, 2**length)
     found = petz_slope(operators_of(qj.DeletionRate(0.1), length, 2), codewords)
     for ours, theirs in zip(found, fidelity_baseline.value_and_gradient(codewords, 0.1), strict=True):
