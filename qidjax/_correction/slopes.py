@@ -71,7 +71,7 @@ class _KetMap:
     def rows(self, codewords: Inexact[np.ndarray, "K word"]) -> Inexact[np.ndarray, "AK out"]:
         bras = self.scale * codewords.conj()
         images = np.append(0, bras).take(self.table) if self.is_gather else bras @ self.table
-        return self._weighted(images).reshape(-1, images.shape[2])
+        return self._weighted(np.asarray(images)).reshape(-1, images.shape[2])
 
     def pulled(self, gradient: Inexact[np.ndarray, "AK out"]) -> Inexact[np.ndarray, "K word"]:
         """A gradient in the rows, as one in the codewords."""

@@ -17,12 +17,13 @@ from .spectral import root_spectrum
 _WORTH_THREE_PRODUCTS = 384
 
 
-def product(left: Inexact[np.ndarray, "m k"], right: Inexact[np.ndarray, "k n"]) -> Inexact[np.ndarray, "m n"]:
+def product(left: Inexact[Array, "m k"], right: Inexact[Array, "k n"]) -> Inexact[np.ndarray, "m n"]:
     """left @ right. A large complex one goes by (a + ib)(c + id) = ac - bd + i [(a + b)(c + d) - ac - bd]."""
     if min(*left.shape, right.shape[1]) < _WORTH_THREE_PRODUCTS or np.isrealobj(left) or np.isrealobj(right):
         return np.asarray(left @ right)
-    reals = left.real.copy("K") @ right.real.copy("K")
-    imaginaries = left.imag.copy("K") @ right.imag.copy("K")
+    # BLAS needs the parts as arrays of their own.
+    reals = np.array(left.real) @ np.array(right.real)
+    imaginaries = np.array(left.imag) @ np.array(right.imag)
     sums = (left.real + left.imag) @ (right.real + right.imag)
     sums -= reals
     result = np.empty(sums.shape, complex)

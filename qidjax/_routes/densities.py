@@ -17,7 +17,7 @@ from typing import NamedTuple
 from jaxtyping import Inexact
 
 from .._channels.chain import Stage
-from .._channels.operators import Operators
+from .._channels.operators import BYTES_OF_AN_IMAGE_ENTRY, Operators
 from .._channels.places import Places
 from .._channels.stages import Deletions
 from .._kernels.arrays import Array, einsum, multiply, namespace
@@ -28,6 +28,10 @@ Path = tuple[Stage, ...]
 
 # What one pass over an entry in memory costs, in the multiplications of a matrix product. Fitted at 8 to 12 qubits.
 ENTRY_COST = 24
+# A complex number of the outputs, with the copies that a stage or a measure makes.
+BYTES_OF_AN_OUTPUT_ENTRY = 96
+# The images or outputs of a routine job take no more bytes than these.
+LARGEST_ROUTINE_NEED = BYTES_OF_AN_IMAGE_ENTRY * 2**26
 
 
 class Start(NamedTuple):
@@ -38,8 +42,13 @@ class Start(NamedTuple):
     # Those stages as operators on kets, or None if their outputs are known already.
     on_kets: Operators | None
     multiplications: int
-    # The most numbers that one array on the way holds.
+    # The most numbers that the outputs hold anywhere on the way.
     entries: int
+
+    def size(self, dimension: int) -> int:
+        """The bytes that the walk works in."""
+        images = self.on_kets.image_entries(dimension) if self.on_kets else 0
+        return BYTES_OF_AN_IMAGE_ENTRY * images + BYTES_OF_AN_OUTPUT_ENTRY * self.entries
 
 
 @cache
@@ -107,12 +116,14 @@ def cheapest_start(operators: Operators, dimension: int, known: Container[Path] 
         images = on_kets.image_entries(dimension)
         outputs = (dimension * on_kets.out_size) ** 2
         cost = ENTRY_COST * (2 * images + outputs) + on_kets.count * outputs
-        starts.append(Start(done, on_kets, walk + cost, max(entries, images, outputs)))
+        starts.append(Start(done, on_kets, walk + cost, max(entries, outputs)))
         if not done or not _acts_site_by_site(path[done - 1]):
             break
         walk += _walk_cost(path[done - 1], dimension)
         entries = max(entries, _choi_entries(path[done - 1], dimension))
-    return min(starts, key=lambda start: start.multiplications)
+    # An earlier start can save a little work at the price of four times the memory.
+    routine = [start for start in starts if start.size(dimension) <= LARGEST_ROUTINE_NEED]
+    return min(routine or starts, key=lambda start: start.multiplications)
 
 
 def local_error(stage: Stage) -> Inexact[Array, "written written read read"]:

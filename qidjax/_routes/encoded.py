@@ -12,17 +12,22 @@ from .._kernels.arrays import Array, einsum, is_traced
 from .._kernels.encoded import ByImages, ByOutputs
 from .._kernels.outputs import choi_of_rows
 from .._runtime.placement import Placement, place
-from .densities import ENTRY_COST, Path, cheapest_start, local_error, path_of, through_stage
+from .densities import (
+    BYTES_OF_AN_OUTPUT_ENTRY,
+    ENTRY_COST,
+    LARGEST_ROUTINE_NEED,
+    Path,
+    cheapest_start,
+    local_error,
+    path_of,
+    through_stage,
+)
 from .route import Cost, Need, Product, Route, expansion_needs
 
 # A Hermitian eigendecomposition of side N takes as long as this many times N^3 multiplications.
 EIGH_COST = 16
-# A routine job decomposes no larger matrix than this, which takes about a minute ...
+# A routine job decomposes no larger matrix than this.
 LARGEST_ROUTINE_MATRIX = 3000
-# ... and its images or outputs take no more bytes than these.
-_LARGEST_ROUTINE_NEED = BYTES_OF_AN_IMAGE_ENTRY * 2**26
-# A complex number of the outputs, with the copies that a stage or a measure makes.
-_BYTES_OF_AN_OUTPUT_ENTRY = 96
 # No machine holds this many amplitudes, so their contractions are not even priced.
 _MOST_AMPLITUDES = 2**40
 
@@ -77,7 +82,7 @@ def _can_be_written_out(form: Representation, operators: Operators) -> bool:
 
 
 def _cost(form: Representation, multiplications: int, need: Need, side: int) -> Cost:
-    is_routine = side <= LARGEST_ROUTINE_MATRIX and need.size <= _LARGEST_ROUTINE_NEED
+    is_routine = side <= LARGEST_ROUTINE_MATRIX and need.size <= LARGEST_ROUTINE_NEED
     return Cost(multiplications, (*expansion_needs(form), need), is_routine=is_routine)
 
 
@@ -94,7 +99,7 @@ def _images_cost(form: Representation, operators: Operators) -> Cost:
     products = operators.count * form.dimension * size * (2 * size + independent)
     multiplications = 2 * ENTRY_COST * entries + products + EIGH_COST * size**3
     need = Need(
-        size=BYTES_OF_AN_IMAGE_ENTRY * entries + _BYTES_OF_AN_OUTPUT_ENTRY * max(size, independent) ** 2,
+        size=BYTES_OF_AN_IMAGE_ENTRY * entries + BYTES_OF_AN_OUTPUT_ENTRY * max(size, independent) ** 2,
         purpose=f"applying every Kraus operator to {operators.length} qudits",
         placement=_placement(form, operators, multiplications),
     )
@@ -111,7 +116,7 @@ def _outputs_cost(form: Representation, operators: Operators) -> Cost:
     start = cheapest_start(operators, form.dimension)
     multiplications = start.multiplications + measuring_cost(form.dimension, operators.out_size)
     need = Need(
-        size=_BYTES_OF_AN_OUTPUT_ENTRY * start.entries,
+        size=start.size(form.dimension),
         purpose=f"following the density matrices of {operators.length} qudits through the channel",
         placement=_placement(form, operators, multiplications),
     )

@@ -9,7 +9,9 @@ import pytest
 import qidjax as qj
 from bench import fidelity_baseline
 from qidjax._channels.channel import operators_of
+from qidjax._codes.code import form_of
 from qidjax._correction import simulation
+from qidjax._correction.lengths import planned_lengths
 from qidjax._correction.slopes import petz_slope
 from qidjax._routes import table
 from qidjax._routes.encoded import IMAGES, OUTPUTS
@@ -233,6 +235,12 @@ def test_a_refusal_comes_before_any_length_is_computed(rng, monkeypatch):
 def _small_only(name, matrix):
     assert len(matrix) <= 2, "a length was computed"
     return getattr(np.linalg, name)(matrix)
+
+
+def test_fourteen_dense_qubits_under_a_rate_leave_out_no_length():
+    code = qj.DenseCode(np.eye(2, 2**14).reshape(2, *[2] * 14))
+    routes = [length.offer.route for length in planned_lengths(form_of(code), qj.DeletionRate(0.1))]
+    assert routes[:3] == [table.GRAM_MATRIX] * 3 and routes[4:] == [OUTPUTS] * 11
 
 
 @pytest.mark.slow

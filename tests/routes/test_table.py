@@ -148,7 +148,7 @@ CHECKS = {
     Product.PROBE: check_probe,
     Product.ENCODED: check_encoded,
 }
-SLOW_ROUTES = ("MPS pairs", "Gram matrix", "encoded images")
+SLOW_ROUTES = ("MPS pairs", "Gram matrix", "encoded images", "outputs")
 
 
 @pytest.mark.parametrize(
