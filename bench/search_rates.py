@@ -48,6 +48,7 @@ def find(folder: Path, length: int, rate: float) -> None:
     assert best.fidelity is not None and symmetric.fidelity is not None
     if best.fidelity > symmetric.fidelity + LEAST_GAIN:
         metadata = {
+            "source": f"found by qidjax search; an approximate code for the deletion rate {rate}",
             "command": command(length, rate, options),
             "channel": f"deletion-rate:{rate}",
             "fidelity": round(best.fidelity, 9),
