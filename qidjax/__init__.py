@@ -12,11 +12,7 @@ from ._channels.edits import Deletion, DeletionRate, Insertion, delete, insert
 from ._channels.erasure import Erasure
 from ._channels.kraus import AmplitudeDamping, Kraus, Local
 from ._channels.substitution import Substitution
-from ._codes.code import Code
-from ._codes.dense import DenseCode
-from ._codes.mps import MPSCode
-from ._codes.symmetric import SymmetricCode
-from ._codes.words import WordCode
+from ._codes.code import Code, DenseCode, MPSCode, SymmetricCode, WordCode
 from ._correction.conditions import SetConditions, set_conditions
 from ._correction.gram import gram
 from ._correction.largest import max_correctable

@@ -10,8 +10,8 @@ import jax
 import numpy as np
 
 from .._channels.channel import Channel, as_channel, operators_of
-from .._codes.code import form_of
-from .._codes.dense import DenseCode, is_dense_shape
+from .._codes.code import DenseCode, form_of
+from .._codes.dense import is_dense_shape
 from .._codes.spelling import MAX_LEVELS
 from .._correction.decoder_plan import Plan
 from .._correction.recovery import Recovery, recovery

@@ -12,8 +12,7 @@ from jaxtyping import Bool, Float, Inexact, Int
 
 from .._channels.channel import ChannelKey, operators_of
 from .._channels.operators import Operators
-from .._codes.code import form_of
-from .._codes.dense import DenseCode
+from .._codes.code import DenseCode, form_of
 from .._codes.states import UNBLOCKED_ENTRIES
 from .._correction.decision import residual_margin
 from .._kernels import batched

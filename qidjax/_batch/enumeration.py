@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._channels.edits import Deletion
-from .._codes.words import WordCode
+from .._codes.code import WordCode
 from .._correction.verdict import verify
 from .._errors import InputError, TooLargeError, one_of, plural, whole_number
 from .._printing import PrintsAsText

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._codes.code import Code, as_code, form_of
-from .._codes.dense import DenseCode
+from .._codes.code import Code, DenseCode, as_code, form_of
 from .._codes.representation import Representation
 from .._codes.sets import WordSets
 from .._errors import InputError

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._codes.mps import MPSCode
+from .._codes.code import MPSCode
 
 
 def random_codes(count: int, length: int, dimension: int, levels: int, real: bool = False) -> np.ndarray:

@@ -10,9 +10,7 @@ import numpy as np
 from .._batch.api import verify_batch
 from .._channels.edits import Deletion
 from .._channels.operators import Operators
-from .._codes.code import Code, form_of
-from .._codes.dense import DenseCode
-from .._codes.mps import MPSCode
+from .._codes.code import Code, DenseCode, MPSCode, form_of
 from .._codes.states import UNBLOCKED_ENTRIES
 from .._correction.gram import gram
 from .._correction.measures import kl_loss

@@ -7,9 +7,7 @@ import numpy as np
 
 from .._codes import families
 from .._codes.amplitudes import Root
-from .._codes.code import Code
-from .._codes.symmetric import SymmetricCode
-from .._codes.words import WordCode
+from .._codes.code import Code, SymmetricCode, WordCode
 
 
 class Entry(NamedTuple):

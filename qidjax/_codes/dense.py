@@ -13,7 +13,6 @@ from .._runtime.inputs import as_array
 from .._runtime.memory import require_memory
 from .._runtime.placement import is_on_device, place
 from .._runtime.precision import input_rounding
-from .code import Code
 from .representation import Representation
 from .states import overlaps_of_states
 
@@ -64,42 +63,19 @@ def combine_codewords(
     return einsum("ij,i...->j...", matrix, codewords.reshape(*leading, -1)).reshape(codewords.shape)
 
 
-class DenseCode(Code, form=Dense):
-    """Codewords as an array of shape (K, l, ..., l), taken as they are. Differentiable.
-
-    A NumPy array is copied. A JAX array stays on its device, or on several if it is sharded over its leading qudits.
-
-    Args:
-        codewords: real or complex; the first axis after K is the first qudit.
-
-    Example:
-        >>> qj.DenseCode(np.eye(8)[[0, 7]].reshape(2, 2, 2, 2))
-        DenseCode(length=3, levels=2, dimension=2)
-    """
-
-    _form: Dense
-
-    def __init__(self, codewords: Any) -> None:
-        shape = getattr(codewords, "shape", None)
-        if shape is not None and not is_traced(codewords) and not is_on_device(codewords):
-            size = math.prod(shape) * (16 if np.iscomplexobj(codewords) else 8)
-            require_memory(size, f"a dense code of shape {shape}", "use a WordCode, SymmetricCode or MPSCode")
-        array = as_array(codewords, "codewords")
-        check_dense_shape(array.shape)
-        if isinstance(array, np.ndarray):
-            copy = aligned_empty(array.shape, array.dtype)
-            copy[...] = array
-            array = copy
-        self._hold(Dense(array).marked(input_rounding(codewords)))
-
-    @staticmethod
-    def _form_from(fields: dict[str, Any]) -> Representation:
-        return Dense(fields["codewords"])
-
-    @property
-    def codewords(self) -> Any:
-        """The amplitudes as a NumPy array. Reading them copies a code that is on a device to the host."""
-        return self._shown(self._form.codewords)
+def checked_dense(codewords: Any) -> Dense:
+    """From the arguments of `DenseCode`, or an InputError that says what is wrong with them."""
+    shape = getattr(codewords, "shape", None)
+    if shape is not None and not is_traced(codewords) and not is_on_device(codewords):
+        size = math.prod(shape) * (16 if np.iscomplexobj(codewords) else 8)
+        require_memory(size, f"a dense code of shape {shape}", "use a WordCode, SymmetricCode or MPSCode")
+    array = as_array(codewords, "codewords")
+    check_dense_shape(array.shape)
+    if isinstance(array, np.ndarray):
+        copy = aligned_empty(array.shape, array.dtype)
+        copy[...] = array
+        array = copy
+    return Dense(array).marked(input_rounding(codewords))
 
 
 def is_dense_shape(shape: tuple[int, ...]) -> bool:

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from .._errors import InputError, TooLargeError, shorten, whole_number
 from .amplitudes import Root
-from .symmetric import SymmetricCode
+from .code import SymmetricCode
 
 _MAX_LENGTH = 100_000
 _MAX_TERMS = 1000

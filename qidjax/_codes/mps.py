@@ -13,7 +13,6 @@ from .._kernels.arrays import Array
 from .._runtime.inputs import as_array
 from .._runtime.placement import Kernel, host_doubles, is_on_device, place
 from .._runtime.precision import input_rounding
-from .code import Code
 from .representation import Representation
 
 # Relative to the norm of the state, a Schmidt value below this is rounding.
@@ -96,58 +95,18 @@ class Chain(Representation):
         return placement.compiled().fetch(kernel, stacked, *tables, **static)
 
 
-class MPSCode(Code, form=Chain):
-    r"""A matrix product state: one array of shape (left, l, right) for each qudit.
-
-    The first left bond is the logical index, and the last right bond is 1.
-
-    The arrays are not normalised. NumPy arrays are copied, and JAX arrays stay on their device. Differentiable.
-
-    The amplitude of the word $x$ in codeword $i$ is entry $i$ of the product $M_1^{x_1} \cdots M_n^{x_n}$.
-
-    Args:
-        sites: n arrays.
-
-    Example:
-        >>> copy = np.einsum("as,sb->asb", np.eye(2), np.eye(2))
-        >>> qj.MPSCode([copy] * 99 + [np.eye(2)[:, :, None]])
-        MPSCode(length=100, levels=2, dimension=2)
-    """
-
-    _form: Chain
-
-    def __init__(self, sites: Iterable[Any]) -> None:
-        if isinstance(sites, str) or not isinstance(sites, Iterable):
-            raise InputError(f"sites must be a list of arrays of shape (left, l, right), got {shorten(sites)}")
-        given = list(sites)
-        if not given:
-            raise InputError("an MPSCode needs at least one site")
-        arrays = [as_array(site, f"site {p}") for p, site in enumerate(given)]
-        _check_shapes(arrays)
-        copies = [site.copy() if isinstance(site, np.ndarray) else site for site in arrays]
-        # The rounding of the sites adds up.
-        self._hold(Chain(copies).marked(input_rounding(given) * len(given)))
-
-    @property
-    def sites(self) -> list[Any]:
-        """The arrays, in NumPy."""
-        return [self._shown(site) for site in self._form.sites]
-
-    @property
-    def bond_dimension(self) -> int:
-        """The largest bond, the logical one included."""
-        return self._form.bond
-
-    @staticmethod
-    def _form_from(fields: dict[str, Any]) -> Representation:
-        form = Chain(fields["sites"])
-        form.truncation_error = fields.get("truncation_error", 0.0)
-        return form
-
-    @property
-    def truncation_error(self) -> float:
-        """What `to_mps` lost, as ||cut - whole|| / ||whole||."""
-        return self._form.truncation_error
+def checked_chain(sites: Iterable[Any]) -> Chain:
+    """From the arguments of `MPSCode`, or an InputError that says what is wrong with them."""
+    if isinstance(sites, str) or not isinstance(sites, Iterable):
+        raise InputError(f"sites must be a list of arrays of shape (left, l, right), got {shorten(sites)}")
+    given = list(sites)
+    if not given:
+        raise InputError("an MPSCode needs at least one site")
+    arrays = [as_array(site, f"site {p}") for p, site in enumerate(given)]
+    _check_shapes(arrays)
+    copies = [site.copy() if isinstance(site, np.ndarray) else site for site in arrays]
+    # The rounding of the sites adds up.
+    return Chain(copies).marked(input_rounding(given) * len(given))
 
 
 def _check_shapes(sites: list[Array]) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._errors import TooLargeError
 from .._runtime.memory import require_memory
-from .code import code_of
-from .mps import Chain, MPSCode
+from .code import MPSCode, code_of
+from .mps import Chain
 
 # A site between two bonds of 2^12 takes 256 MiB, and one step of a contraction through it 10^11 operations.
 MAX_BOND_QUBITS = 12

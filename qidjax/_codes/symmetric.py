@@ -19,7 +19,6 @@ from .._runtime.inputs import as_numbers
 from .._runtime.memory import require_memory
 from .._runtime.placement import is_on_device
 from .amplitudes import Exact, Root, are_equal, are_exact, as_amplitude, is_zero, normalise, product_of, rounded
-from .code import Code
 from .representation import Representation, Terms
 from .words import Words, list_of_codewords
 
@@ -180,49 +179,11 @@ class Symmetric(Representation):
         return dicke.deletion_table(self.counts, t)
 
 
-class SymmetricCode(Code, form=Symmetric):
-    """Each codeword is `{Dicke state: amplitude}` and is normalised here. Differentiable.
-
-    A Dicke state is a tuple of symbol counts or, for qubits, a weight. Verdicts on deletions are exact where all
-    amplitudes are whole numbers, fractions, or texts such as "-sqrt(3/10)" or "1/2 + sqrt(5)/4".
-
-    Args:
-        codewords: K mappings.
-        length: n, the number of qudits.
-        levels: l, the dimension of one qudit.
-
-    Example:
-        >>> print(qj.verify(qj.SymmetricCode([{0: 1, 4: 1}, {2: 1}], length=4), qj.Deletion()))
-        correctable (violation 0, exact)
-    """
-
-    _form: Symmetric
-
-    def __init__(self, codewords: Iterable[Mapping[Any, Any]], length: int, levels: int = 2) -> None:
-        length = whole_number(length, "length", 1)
-        levels = whole_number(levels, "levels", 2)
-        self._hold(Symmetric.from_rows(_read_codewords(codewords, length, levels)))
-
-    @staticmethod
-    def _form_from(fields: dict[str, Any]) -> Representation:
-        form = Symmetric(fields["counts"], fields["amplitudes"])
-        form.roots = fields.get("_roots")
-        return form
-
-    @property
-    def counts(self) -> tuple[Counts, ...]:
-        """The symbol counts of the Dicke states in use."""
-        return self._form.counts
-
-    @property
-    def amplitudes(self) -> Any:
-        """(K, len(counts))."""
-        return self._form.amplitudes
-
-    @property
-    def codewords(self) -> list[dict[Any, complex]]:
-        """Each codeword as a mapping from Dicke states, which for qubits are weights, to amplitudes."""
-        return self._form.listed()
+def checked_symmetric(codewords: Iterable[Mapping[Any, Any]], length: int, levels: int) -> Symmetric:
+    """From the arguments of `SymmetricCode`, or an InputError that says what is wrong with them."""
+    length = whole_number(length, "length", 1)
+    levels = whole_number(levels, "levels", 2)
+    return Symmetric.from_rows(_read_codewords(codewords, length, levels))
 
 
 def _word_amplitude(dicke_amplitude: complex, words: int) -> complex:

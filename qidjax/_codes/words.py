@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from jaxtyping import Integer
 
-from .._errors import InputError, shorten, whole_number
+from .._errors import InputError, shorten
 from .._kernels.arrays import Array
 from .._kernels.automaton import Layer, layers
 from .._kernels.batched_words import PADDING
@@ -18,7 +18,6 @@ from .._kernels.words import gram_of_word_images, row_keys
 from .._pytree import Constant
 from .._runtime.memory import require_memory
 from .amplitudes import Root, Rounded, are_equal, are_exact, as_amplitude, is_zero, normalise, rounded
-from .code import Code
 from .representation import Representation, Terms
 from .sets import WordSets
 from .spelling import MAX_LEVELS, read_words, spell, symbol_type
@@ -146,76 +145,28 @@ class Words(Constant, Representation):
         return self.from_terms(terms, self.levels, len(mixed))
 
 
-class WordCode(Constant, Code, form=Words):
-    """Each codeword is a list of words, or `{word: amplitude}`, and is normalised here.
-
-    A word is a string of digits, symbols separated by commas above ten levels, or a tuple. Where the amplitudes
-    within each codeword are equal, the code is the paper's sets A_i and verdicts are exact. An amplitude may be a text
-    such as "-sqrt(3/10)" or "1/2 + sqrt(5)/4", which also keeps a yes exact.
-
-    Args:
-        codewords: K lists or mappings.
-        levels: l; by default the largest symbol plus one.
-
-    Example:
-        >>> qj.WordCode([["0000", "1111"], {"0011": 1, "1100": -1}])
-        WordCode(length=4, levels=2, dimension=2)
-    """
-
-    _form: Words
-
-    def __init__(self, codewords: Iterable[Any], levels: int | None = None) -> None:
-        words: list[Any] = []
-        owners: list[int] = []
-        terms: list[list[complex] | int] = []
-        for index, codeword in enumerate(list_of_codewords(codewords)):
-            if isinstance(codeword, str | bytes) or not isinstance(codeword, Iterable):
-                raise InputError(
-                    f"codeword {index} must be a list of words or {{word: amplitude}}, got {shorten(codeword)}"
-                )
-            listed = sorted(codeword, key=str) if isinstance(codeword, set | frozenset) else list(codeword)
-            if not listed:
-                raise InputError(f"codeword {index} is empty")
-            words += listed
-            owners += [index] * len(listed)
-            if isinstance(codeword, Mapping):
-                terms.append([as_amplitude(value, f"codeword {index}") for value in codeword.values()])
-            else:
-                terms.append(len(listed))
-        symbols, levels = read_words(words, levels, lambda word: f"codeword {owners[word]}")
-        _refuse_repeats(symbols, owners, levels)
-        self._hold(Words(symbols, terms, levels))
-
-    @staticmethod
-    def _form_from(fields: dict[str, Any]) -> Representation:
-        terms = Terms(fields["_symbols"], fields["_owners"], list(fields["_terms"]))
-        return Words.from_terms(terms, fields["_levels"], len(fields["_sizes"]))
-
-    @property
-    def codewords(self) -> list[dict[str, complex]]:
-        """Each codeword as a mapping from words to amplitudes."""
-        return self._form.listed()
-
-    def delta_minus(self, position: int, symbol: int) -> list[set[str]]:
-        """The paper's Delta^-_{p,b}(A_i) for each i: the words with `symbol` at `position`, that symbol removed."""
-        self._check_edit(position, symbol, self.length)
-        symbols, owners, _ = self._form.terms()
-        chosen = symbols[:, position] == symbol
-        return self._by_owner(np.delete(symbols[chosen], position, axis=1), owners[chosen])
-
-    def delta_plus(self, position: int, symbol: int) -> list[set[str]]:
-        """The paper's Delta^+_{p,b}(A_i) for each i: every word with `symbol` put in at `position`."""
-        self._check_edit(position, symbol, self.length + 1)
-        symbols, owners, _ = self._form.terms()
-        return self._by_owner(np.insert(symbols, position, symbol, axis=1), owners)
-
-    def _check_edit(self, position: int, symbol: int, positions: int) -> None:
-        for name, value, bound in (("position", position, positions), ("symbol", symbol, self.levels)):
-            if whole_number(value, name) >= bound:
-                raise InputError(f"{name} counts from 0 and must be below {bound}, got {value}")
-
-    def _by_owner(self, symbols: np.ndarray, owners: np.ndarray) -> list[set[str]]:
-        return [{spell(word, self.levels) for word in symbols[owners == i]} for i in range(self.dimension)]
+def checked_words(codewords: Iterable[Any], levels: int | None) -> Words:
+    """From the arguments of `WordCode`, or an InputError that says what is wrong with them."""
+    words: list[Any] = []
+    owners: list[int] = []
+    terms: list[list[complex] | int] = []
+    for index, codeword in enumerate(list_of_codewords(codewords)):
+        if isinstance(codeword, str | bytes) or not isinstance(codeword, Iterable):
+            raise InputError(
+                f"codeword {index} must be a list of words or {{word: amplitude}}, got {shorten(codeword)}"
+            )
+        listed = sorted(codeword, key=str) if isinstance(codeword, set | frozenset) else list(codeword)
+        if not listed:
+            raise InputError(f"codeword {index} is empty")
+        words += listed
+        owners += [index] * len(listed)
+        if isinstance(codeword, Mapping):
+            terms.append([as_amplitude(value, f"codeword {index}") for value in codeword.values()])
+        else:
+            terms.append(len(listed))
+    symbols, levels = read_words(words, levels, lambda word: f"codeword {owners[word]}")
+    _refuse_repeats(symbols, owners, levels)
+    return Words(symbols, terms, levels)
 
 
 def padded_sets(words: Integer[np.ndarray, "K M n"], levels: int) -> Words:
@@ -227,8 +178,8 @@ def padded_sets(words: Integer[np.ndarray, "K M n"], levels: int) -> Words:
         symbols = symbols.astype(symbol_type(levels))
         _refuse_repeats(symbols, np.nonzero(is_word)[0].tolist(), levels)
         return Words(symbols, sizes.tolist(), levels)
-    # Something is wrong with it, and the public class knows how to say what.
-    return WordCode([padded[kept].tolist() for padded, kept in zip(words, is_word, strict=True)], levels)._form
+    # Something is wrong with it, and the full check knows how to say what.
+    return checked_words([padded[kept].tolist() for padded, kept in zip(words, is_word, strict=True)], levels)
 
 
 class _TermTable(NamedTuple):

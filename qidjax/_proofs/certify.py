@@ -10,9 +10,7 @@ from .._channels.channel import Channel, as_channel, operators_of
 from .._channels.edits import Deletion
 from .._channels.stages import Edit
 from .._codes.amplitudes import Root, nearest_root
-from .._codes.code import Code, as_code, form_of
-from .._codes.symmetric import SymmetricCode
-from .._codes.words import WordCode
+from .._codes.code import Code, SymmetricCode, WordCode, as_code, form_of
 from .._correction.verdict import Verdict, require_concrete, verify
 from .._errors import InputError, TooLargeError
 from .._formats.text.json_codes import code_to_json

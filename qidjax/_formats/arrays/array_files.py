@@ -11,9 +11,9 @@ from typing import IO, Any, BinaryIO, NamedTuple, cast
 import numpy as np
 from numpy.lib import format as npy
 
-from ..._codes.code import Code, code_of, form_of, relabelled, with_remarks
+from ..._codes.code import Code, MPSCode, code_of, form_of, relabelled, with_remarks
 from ..._codes.dense import Dense, check_dense_shape
-from ..._codes.mps import Chain, MPSCode
+from ..._codes.mps import Chain
 from ..._errors import InputError, TooLargeError, shorten, whole_number
 from ..._kernels.mps import rescale, site_scales
 from ..._runtime.inputs import as_host_numbers

@@ -5,10 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 from ..._codes.amplitudes import rounded
-from ..._codes.code import Code, code_of, form_of
+from ..._codes.code import Code, SymmetricCode, WordCode, code_of, form_of
 from ..._codes.spelling import read_words, spell
-from ..._codes.symmetric import SymmetricCode
-from ..._codes.words import WordCode
 from ..._errors import InputError, TooLargeError, plural, shorten, whole_number
 from ..._kernels.dicke import multinomial, words_with_counts
 from .arithmetic import Number, exact, over

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._channels.channel import Channel, as_channel, operators_of
-from ..._codes.dense import DenseCode
+from ..._codes.code import DenseCode
 from ..._errors import InputError, shorten
 from ..building.flat import as_a_guess, tensor_shape
 

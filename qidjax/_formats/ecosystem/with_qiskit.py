@@ -7,8 +7,7 @@ import numpy as np
 
 from ..._channels.channel import Channel
 from ..._channels.kraus import Kraus
-from ..._codes.code import Code, as_code
-from ..._codes.dense import DenseCode
+from ..._codes.code import Code, DenseCode, as_code
 from ..._errors import InputError, import_extra, shorten
 from .choi import channel_from_superoperator
 from .shared import as_code_of_qudits, kraus_matrices, listed, one_shape, qudit_shape

@@ -8,8 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from ..._codes.amplitudes import Exact, Root, are_equal, as_amplitude
-from ..._codes.code import Code, form_of
-from ..._codes.words import WordCode
+from ..._codes.code import Code, WordCode, form_of
 from ..._errors import InputError, shorten
 from ..building.arithmetic import ONE, Number, from_parts, literal, typed_error
 from ..building.assembly import Dicke, Term, assemble
