@@ -8,8 +8,7 @@ import numpy as np
 from .._channels.channel import Channel
 from .._channels.edits import DeletionRate
 from .._channels.operators import Operators
-from .._codes.code import Code, as_code, form_of
-from .._codes.dense import DenseCode
+from .._codes.code import Code, DenseCode, as_code, form_of
 from .._correction.gram import errors_on
 from .._correction.measures import fidelity_bounds
 from .._correction.verdict import DEFAULT_TOLERANCE, Judgement, as_tolerance, judge

@@ -89,6 +89,12 @@ def _called_back(vectors: jax.Array, in_jax: Slope, in_numpy: Slope) -> jax.Arra
     return jax.lax.bitcast_convert_type(data, dtype)
 
 
+def _lowered_for_the_cpu(context: Any, *arrays: Any, **forms: Slope) -> Any:
+    """An exported program cannot hold a callback."""
+    is_exported = context.module_context.lowering_parameters.for_export
+    return mlir.lower_fun(_traced if is_exported else _called_back, multiple_results=False)(context, *arrays, **forms)
+
+
 def _differentiated(primals: tuple[jax.Array], tangents: tuple[jax.Array], in_jax: Slope, in_numpy: Slope) -> Any:
     return jax.jvp(partial(_traced, in_jax=in_jax, in_numpy=in_numpy), tuple(primals), tuple(tangents))
 
@@ -101,6 +107,6 @@ _slope = Primitive("qidjax_slope")
 _slope.def_impl(_evaluated)
 _slope.def_abstract_eval(lambda vectors, **_: jax.core.ShapedArray(_longer(vectors.shape), vectors.dtype))
 mlir.register_lowering(_slope, mlir.lower_fun(_traced, multiple_results=False))
-mlir.register_lowering(_slope, mlir.lower_fun(_called_back, multiple_results=False), platform="cpu")
+mlir.register_lowering(_slope, _lowered_for_the_cpu, platform="cpu")
 ad.primitive_jvps[_slope] = _differentiated
 batching.primitive_batchers[_slope] = _batched

@@ -165,3 +165,11 @@ def test_slopes_in_single_precision_keep_the_small_eigenvalues():
     found = jax.vmap(jax.jit(jax.grad(value)))(gammas.astype(np.float32))
     assert found.dtype == np.float32 and found.tolist() == pytest.approx(expected, rel=1e-3, abs=4e-6)
     assert jax.jit(jax.hessian(value))(0.1) == pytest.approx(-3.4660, abs=5e-5)
+
+
+@pytest.mark.slow
+def test_a_fidelity_that_calls_numpy_can_still_be_exported(x64):
+    codewords = qj.load("aab-q-2-1-2-minus").to_dense().codewords
+    measure = jax.jit(lambda traced: qj.fidelity(qj.DenseCode(traced), qj.DeletionRate(0.1)))
+    assert "callback" in measure.lower(codewords).as_text()
+    assert jax.export.export(measure)(codewords).call(codewords) == pytest.approx(measure(codewords), abs=1e-12)
