@@ -120,3 +120,14 @@ def test_starts_run_in_as_many_lanes_as_fit(monkeypatch):
     monkeypatch.setattr("qidjax._optimize.objectives.Problem.working_bytes", 2**28)
     monkeypatch.setenv("QIDJAX_MEMORY_GIB", "0.6")
     assert qj.search(4, amplitudes="complex").found and lanes == [2, 2, 2, 2]
+
+
+def test_a_result_is_kept_where_only_its_fidelity_is_within_reach(monkeypatch):
+    def refuse(*arguments, **options):
+        raise qj.TooLargeError("too large")
+
+    monkeypatch.setattr(search, "verify", refuse)
+    run = cli("search", "--length", 3, "--objective", "fidelity", "--starts", 1, "--json")
+    assert (run.status, run.json["found"], run.json["violation"]) == (0, False, None) and run.json["fidelity"] > 0.7
+    exact = qj.search(start=qj.load("hagiwara-nakayama-4"))
+    assert exact.verdict.undecided and not exact.found and "violation" not in str(exact)
