@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import qidjax as qj
-from qidjax._benchmark.cases import random_codes
+from qidjax._benchmark.inputs import random_codes
 from qidjax._benchmark.timing import race
 from qidjax._runtime.threads import one_blas_thread
 

@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import qidjax as qj
-from qidjax._benchmark.cases import random_codes
+from qidjax._benchmark.inputs import random_codes
 from qidjax._benchmark.timing import Timing, race, timed
 
 from . import fidelity_baseline

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 import qidjax as qj
-from qidjax._benchmark.cases import random_codes
+from qidjax._benchmark.inputs import random_codes
 from qidjax._benchmark.timing import race
 from qidjax._kernels.dicke import deletion_table
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 import qidjax as qj
-from qidjax._benchmark.cases import random_codes
+from qidjax._benchmark.inputs import random_codes
 from qidjax._benchmark.timing import race
 from qidjax._optimize.ansatz import DenseAnsatz
 from qidjax._optimize.objectives import Problem

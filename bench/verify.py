@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import qidjax as qj
-from qidjax._benchmark.cases import random_codes
+from qidjax._benchmark.inputs import random_codes
 from qidjax._benchmark.timing import race
 
 from . import baselines
@@ -25,7 +25,7 @@ MEMORY_CASES = ((26, 1, 7), (18, 2, 0.5), (22, 2, 1))
 QUICK_MEMORY_CASES = ((20, 1, 7), (14, 2, 0.5))
 MEMORY_SCRIPT = """
 import sys, qidjax as qj
-from qidjax._benchmark.cases import random_codes
+from qidjax._benchmark.inputs import random_codes
 length, t = map(int, sys.argv[1:])
 verdict = qj.verify(qj.DenseCode(random_codes(1, length, 2, 2)[0]), qj.Deletion(t))
 sys.exit(not 0 < verdict.violation < 0.1)

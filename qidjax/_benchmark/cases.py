@@ -4,10 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from .inputs import random_codes
 from .jobs import Sizes
-
-__all__ = ["AXES", "Case", "random_codes", "series"]
 
 AXES = {
     "length": "qudits n",
