@@ -2,26 +2,16 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise
-
-import numpy as np
 
 import qidjax as qj
-from qidjax._benchmark.inputs import random_codes
+from qidjax._benchmark.inputs import random_codes, random_mps
 from qidjax._benchmark.timing import race
 from qidjax._kernels.dicke import deletion_table
 
 from . import baselines
 from .timing import Row, require_agreement, speedup
 
-
-def random_mps(length: int, bond: int = 16) -> qj.MPSCode:
-    """An orthonormal code of two logical states on qubits, from complex Gaussian sites."""
-    generator = np.random.default_rng(0)
-    bonds = [2, *[bond] * (length - 1), 1]
-    shapes = [(left, 2, right) for left, right in pairwise(bonds)]
-    sites = [generator.normal(size=shape) + 1j * generator.normal(size=shape) for shape in shapes]
-    return qj.MPSCode(sites).orthonormalized()
+_BOND = 16
 
 
 def gnu_verdicts() -> list[bool]:
@@ -52,10 +42,10 @@ def exact_scaling_row() -> Row:
 
 def mps_rows(quick: bool) -> Iterator[Row]:
     length = 20 if quick else 100
-    short = random_mps(length)
-    long = random_mps(2 * length)
+    short = random_mps(length, _BOND)
+    long = random_mps(2 * length, _BOND)
     # quimb is timed only once, so a tiny call does its imports first.
-    baselines.quimb_deletion_gram(random_mps(3).sites)
+    baselines.quimb_deletion_gram(random_mps(3, _BOND).sites)
     timings = race(
         2 if quick else 7,
         once=("quimb",),

@@ -3,26 +3,27 @@
 import numpy as np
 
 from .._channels.channel import Channel
+from .._channels.names import COUNTED, WITH_A_RATE
 from .._display.plots import DEFAULT_RATES, Sweep
 from .._errors import InputError, shorten
-from .._formats.specs import _COUNTED, _JOINT, _WITH_A_RATE, read_channel
+from .._formats.specs import JOINT, read_channel
 
 
 def read_sweep(spec: str, step: int | None) -> Sweep | None:
     """Over the parameter of step `step`, counted from 1. By default that is the first rate; None if there is none."""
-    steps = [part.strip() for part in _JOINT.split(spec)]
+    steps = [part.strip() for part in JOINT.split(spec)]
     kinds = [part.partition(":")[0].strip() for part in steps]
     if step is None:
-        step = next((number for number, kind in enumerate(kinds, 1) if kind in _WITH_A_RATE), None)
+        step = next((number for number, kind in enumerate(kinds, 1) if kind in WITH_A_RATE), None)
         if step is None:
             return None
     if not 1 <= step <= len(steps):
         raise InputError(f"--sweep counts the steps of {shorten(spec)} from 1 to {len(steps)}, got {step}")
     kind = kinds[step - 1]
-    if kind in _WITH_A_RATE:
+    if kind in WITH_A_RATE:
         symbol = "x"
         points: np.ndarray = DEFAULT_RATES
-    elif kind in _COUNTED:
+    elif kind in COUNTED:
         symbol = "t"
         points = np.arange(int(steps[step - 1].partition(":")[2] or 1) + 1)
     else:

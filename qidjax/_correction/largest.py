@@ -1,13 +1,9 @@
 """The most errors of one kind that a code corrects."""
 
 import warnings
-from collections.abc import Callable
 
-from .._channels.bursts import BurstDeletion, BurstInsertion
 from .._channels.channel import Channel
-from .._channels.edits import Deletion, Insertion
-from .._channels.erasure import Erasure
-from .._channels.substitution import Substitution
+from .._channels.names import COUNTED
 from .._codes.code import Code, form_of
 from .._codes.representation import DEFAULT_TOLERANCE, Representation
 from .._errors import TooLargeError, one_of
@@ -15,15 +11,6 @@ from .._routes.route import Product
 from .._routes.table import best_offer, fits
 from .gram import all_errors_on
 from .verdict import METHODS, Verdict, verify
-
-_KINDS: dict[str, Callable[[int], Channel]] = {
-    "deletion": Deletion,
-    "insertion": Insertion,
-    "burst-deletion": BurstDeletion,
-    "burst-insertion": BurstInsertion,
-    "erasure": Erasure,
-    "substitution": Substitution,
-}
 
 
 def max_correctable(
@@ -46,7 +33,7 @@ def max_correctable(
         2
     """
     form = form_of(code)
-    channel_of = _KINDS[one_of(kind, "kind", tuple(_KINDS))]
+    channel_of = COUNTED[one_of(kind, "kind", tuple(COUNTED))]
     method = one_of(method, "method", METHODS)
 
     def corrects(t: int, so_far: str) -> bool:

@@ -3,20 +3,15 @@
 import io
 import math
 import re
-from collections.abc import Callable
 from functools import reduce
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from .._channels.bursts import BurstDeletion, BurstInsertion
 from .._channels.channel import Channel
-from .._channels.depolarizing import Depolarizing
-from .._channels.edits import Deletion, DeletionRate, Insertion
-from .._channels.erasure import Erasure
-from .._channels.kraus import AmplitudeDamping, Kraus
-from .._channels.substitution import Substitution
+from .._channels.kraus import Kraus
+from .._channels.names import COUNTED, WITH_A_RATE
 from .._errors import InputError, plural, shorten
 from .._runtime.inputs import as_numbers
 from .._runtime.memory import require_memory
@@ -24,25 +19,12 @@ from .arrays import array_files
 from .storage.files import about, decode, opened, read_limited
 from .text.json_codes import parse_json, read_amplitude
 
-_COUNTED: dict[str, Callable[..., Channel]] = {
-    "deletion": Deletion,
-    "insertion": Insertion,
-    "burst-deletion": BurstDeletion,
-    "burst-insertion": BurstInsertion,
-    "erasure": Erasure,
-    "substitution": Substitution,
-}
-_WITH_A_RATE: dict[str, Callable[[Any], Channel]] = {
-    "deletion-rate": DeletionRate,
-    "damping": AmplitudeDamping,
-    "depolarizing": Depolarizing,
-}
 SPELLINGS = (
     "deletion[:t], insertion[:t], burst-deletion[:t], burst-insertion[:t], erasure[:t], substitution[:t], "
     "deletion-rate:q, damping:gamma, depolarizing:p or kraus:FILE"
 )
 # A + inside a file name or a number such as 1e+0 joins nothing.
-_JOINT = re.compile(rf"\+(?=\s*(?:{'|'.join([*_COUNTED, *_WITH_A_RATE, 'kraus'])})\b)")
+JOINT = re.compile(rf"\+(?=\s*(?:{'|'.join([*COUNTED, *WITH_A_RATE, 'kraus'])})\b)")
 
 
 def read_channel(
@@ -55,7 +37,7 @@ def read_channel(
     weights: str | None = None,
 ) -> Channel:
     """`sigma` goes to every insertion. `position` or `weights` need a single deletion or insertion step."""
-    steps = [part.partition(":") for part in _JOINT.split(spec)]
+    steps = [part.partition(":") for part in JOINT.split(spec)]
     if position is not None or weights is not None:
         if len(steps) > 1 or steps[0][0].strip() not in ("deletion", "insertion"):
             raise InputError(f"--position and --weights need deletion[:t] or insertion[:t] alone, not {shorten(spec)}")
@@ -64,7 +46,7 @@ def read_channel(
     channels = []
     for name, _, parameter in steps:
         kind = name.strip()
-        if kind not in _COUNTED:
+        if kind not in COUNTED:
             channels.append(_uncounted_channel(kind, parameter.strip(), spec))
             continue
         t = _error_count(parameter.strip(), spec)
@@ -75,7 +57,7 @@ def read_channel(
             options["weights"] = _certain_position(position, t, length + t if kind == "insertion" else length)
         if sigma is not None and kind.endswith("insertion"):
             options["sigma"] = _read_sigma(sigma, levels)
-        channels.append(_COUNTED[kind](t, **options))
+        channels.append(COUNTED[kind](t, **options))
     return reduce(Channel.then, channels)
 
 
@@ -86,8 +68,8 @@ def _error_count(parameter: str, spec: str) -> int:
 
 
 def _uncounted_channel(kind: str, parameter: str, spec: str) -> Channel:
-    if kind in _WITH_A_RATE and parameter:
-        return _WITH_A_RATE[kind](read_amplitude(parameter, kind)[0])
+    if kind in WITH_A_RATE and parameter:
+        return WITH_A_RATE[kind](read_amplitude(parameter, kind)[0])
     if kind == "kraus" and parameter:
         operators = read_array_file(parameter, "operators")
         with about(parameter):

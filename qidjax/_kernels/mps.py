@@ -60,7 +60,7 @@ def site_scales(sites: Inexact[Array, "n bond l bond"]) -> Inexact[Array, " n"]:
 
     def step(environment: Array, site: Array) -> tuple[Array, Array]:
         # The square of a single site may overflow too.
-        largest = jnp.where(site.any(), abs(site).max(), 1)
+        largest = jnp.where(site.any(), jnp.abs(site).max(), 1)
         site = site / largest.astype(site.dtype)
         grown = einsum(_TRANSFER, site.conj(), site, environment)
         size = jnp.where(grown.trace().real > 0, grown.trace().real, 1)

@@ -132,7 +132,7 @@ def _extents(array: Array) -> tuple[slice, slice]:
     """
     if isinstance(array, jax.Array) or max(array.shape[1:]) < _BOND_WORTH_TRIMMING:
         return slice(None), slice(None)
-    is_nonzero = np.atleast_3d(array != 0)
+    is_nonzero: Any = np.atleast_3d(array != 0)
     (first,) = is_nonzero.any(axis=(1, 2)).nonzero()
     (second,) = is_nonzero.any(axis=0).any(axis=1).nonzero()
     if not len(first):
@@ -143,7 +143,7 @@ def _extents(array: Array) -> tuple[slice, slice]:
 def _from_the_right(sites: Array, field: Field, bra: Side, ket: Side, nodes: int, kept: Callable[[Array], Any]) -> Any:
     """`kept(E)` for each position."""
     bra_sites, ket_sites = field.sides(sites)
-    end = np.zeros((nodes, nodes, *sites.shape[2:]), np.result_type(ket_sites.dtype, ket.writing.coefficients.dtype))
+    end: Any = np.zeros((nodes, nodes, *sites.shape[2:]), np.result_type(ket_sites.dtype, ket.writing.coefficients.dtype))
     end[0, 0, 0, 0] = 1
 
     def step(later: Any, sides: tuple[Side, Side]) -> tuple[Array, Any]:

@@ -11,9 +11,7 @@ import numpy as np
 from jaxtyping import Float, Inexact, Int
 
 from .._channels.operators import Operators
-from .._codes.code import Code, code_of
-from .._codes.dense import DenseCode
-from .._codes.mps import MPSCode
+from .._codes.code import Code, DenseCode, MPSCode, code_of
 from .._codes.symmetric import Symmetric
 from .._errors import InputError
 from .._kernels.arrays import Array, common, einsum

@@ -14,9 +14,7 @@ from jaxtyping import Bool, Inexact
 from .._channels.channel import Channel, as_channel
 from .._channels.edits import Deletion
 from .._codes.amplitudes import nearest_root
-from .._codes.code import Code, as_code, form_of
-from .._codes.symmetric import SymmetricCode
-from .._codes.words import WordCode
+from .._codes.code import Code, SymmetricCode, WordCode, as_code, form_of
 from .._correction.verdict import DEFAULT_TOLERANCE, NotCorrectableError, verify
 from .._errors import positive_seconds, whole_number
 from .._runtime.precision import double_precision

@@ -45,7 +45,8 @@ def test_every_program_that_these_jobs_run_on_a_device(monkeypatch):
     decoder.decode(decoder.correct(decoder.measure(np.ones(8), 0), 0))
     qj.gram(code, channel, method="definition"), qj.gram(qj.load("gnu:2,2,0,14").to_dense(), channel)
     qj.simulate(code, channel, recovery="optimal"), qj.fidelity(code, qj.Deletion(3), "optimal")
-    qj.gram(code.to_mps().orthonormalized(), channel)
+    long = qj.load("gnu:2,2,0,20").to_mps().orthonormalized()
+    qj.gram(long, channel), qj.verify(long, channel, method="probe"), qj.verify(code, qj.Deletion(2), method="probe")
     qj.recovery_batch([code], channel)
     assert lowered >= {
         "blocked_gram",
@@ -53,6 +54,8 @@ def test_every_program_that_these_jobs_run_on_a_device(monkeypatch):
         "decoder_basis",
         "rotate_to_front",
         "deletion_gram",
+        "over_probes",
+        "slopes_of_next_error",
         "stacked_recovery",
     }
 
