@@ -143,7 +143,8 @@ def _extents(array: Array) -> tuple[slice, slice]:
 def _from_the_right(sites: Array, field: Field, bra: Side, ket: Side, nodes: int, kept: Callable[[Array], Any]) -> Any:
     """`kept(E)` for each position."""
     bra_sites, ket_sites = field.sides(sites)
-    end: Any = np.zeros((nodes, nodes, *sites.shape[2:]), np.result_type(ket_sites.dtype, ket.writing.coefficients.dtype))
+    dtype = np.result_type(ket_sites.dtype, ket.writing.coefficients.dtype)
+    end: Any = np.zeros((nodes, nodes, *sites.shape[2:]), dtype)
     end[0, 0, 0, 0] = 1
 
     def step(later: Any, sides: tuple[Side, Side]) -> tuple[Array, Any]:

@@ -102,10 +102,10 @@ def test_codes_lists_the_catalog():
     [
         (["verify", "missing.json"], "neither a file nor a catalog name"),
         (["verify", "."], "cannot read"),
-        (["verify", "leung-4", "--channel", "erasure"], "cannot read the channel"),
+        (["verify", "leung-4", "--channel", "dephasing"], "cannot read the channel"),
         (["verify", "leung-4", "--channel", "deletion:9"], "cannot delete 9"),
-        (["verify", "leung-4", "--channel", "deletion+erasure"], "deletion+erasure"),
-        (["verify", "leung-4", "--channel", "insertion:40"], "needs about"),
+        (["verify", "leung-4", "--channel", "deletion+dephasing"], "deletion+dephasing"),
+        (["verify", "leung-4", "--channel", "insertion:40", "--method", "gram"], "needs about"),
         (["verify", "leung-4", "--channel", "deletion-rate:2"], "from 0 to 1"),
         (["verify", "leung-4", "--tol", "nan"], "tol must be"),
         (["verify", "leung-4", "--plot", "a.bmp"], ".png"),
