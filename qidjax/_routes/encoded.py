@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import jax
 from jaxtyping import Inexact
 
 from .._channels.chain import Stage
@@ -77,8 +78,17 @@ def _placement(form: Representation, operators: Operators, work: int) -> Placeme
     return place(operators) if is_traced(operators) else place(form, work=work)
 
 
-def _can_be_written_out(form: Representation, operators: Operators) -> bool:
-    return not operators.is_merged and form.levels**form.length < _MOST_AMPLITUDES
+def _serves(form: Representation, operators: Operators) -> bool:
+    if operators.is_merged or form.levels**form.length >= _MOST_AMPLITUDES:
+        return False
+    # Outputs add weak errors to strong ones, which loses their digits. The Gram matrix keeps them apart, and so is
+    # left to serve for as long as it is no larger.
+    return operators.count > operators.out_size or not any(map(_may_be_weak, operators.stages))
+
+
+def _may_be_weak(stage: Stage) -> bool:
+    """Whether its errors have weights of their own, which may be of any size."""
+    return bool(jax.tree.leaves(stage))
 
 
 def _cost(form: Representation, multiplications: int, need: Need, side: int) -> Cost:
@@ -139,9 +149,9 @@ def _by_outputs(form: Representation, operators: Operators, encoding: Encoding) 
 IMAGES = Route(
     name="encoded images",
     gives=Product.ENCODED,
-    serves=_can_be_written_out,
+    serves=_serves,
     cost=_images_cost,
     run=_by_images,
     keeps_operators=True,
 )
-OUTPUTS = Route(name="outputs", gives=Product.ENCODED, serves=_can_be_written_out, cost=_outputs_cost, run=_by_outputs)
+OUTPUTS = Route(name="outputs", gives=Product.ENCODED, serves=_serves, cost=_outputs_cost, run=_by_outputs)

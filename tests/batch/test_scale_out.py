@@ -160,7 +160,7 @@ def test_under_slurm_the_coordinator_listens_on_its_own_address(monkeypatch, hos
 FORK_SCRIPT = """
 import multiprocessing, warnings, numpy as np, qidjax as qj
 warnings.simplefilter("ignore")
-chain = qj.load("leung-4").to_mps()
+chain = qj.load("gnu:2,2,0,20").to_mps()
 
 def attempt(kind):
     try:

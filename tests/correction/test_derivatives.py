@@ -172,4 +172,4 @@ def test_a_fidelity_that_calls_numpy_can_still_be_exported(x64):
     codewords = qj.load("aab-q-2-1-2-minus").to_dense().codewords
     measure = jax.jit(lambda traced: qj.fidelity(qj.DenseCode(traced), qj.DeletionRate(0.1)))
     assert "callback" in measure.lower(codewords).as_text()
-    assert jax.export.export(measure)(codewords).call(codewords) == pytest.approx(measure(codewords), abs=1e-12)
+    assert jax.export.export(measure)(codewords).call(codewords) == pytest.approx(float(measure(codewords)), abs=1e-12)

@@ -196,3 +196,10 @@ def test_unlikely_lengths_need_few_iterations(rng):
     channel = qj.DeletionRate(0.003)
     in_full = qj.fidelity_bounds(code, channel, "optimal").lower
     assert qj.fidelity(code, channel, "optimal") == pytest.approx(in_full, abs=1e-13, rel=0)
+
+
+@pytest.mark.parametrize("gamma", [1e-5, 1e-6])
+def test_weak_noise_keeps_its_digits(gamma):
+    """Leung's code loses 7/4 gamma^2 under the Petz recovery."""
+    infidelity = 1 - qj.fidelity(qj.load("leung-4"), qj.AmplitudeDamping(gamma))
+    assert infidelity == pytest.approx(1.75 * gamma**2, rel=2e-3, abs=0)
