@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Inexact
 
 from .._pytree import described
-from .arrays import Array, Scalar, matmul, namespace
+from .arrays import Array, matmul, namespace
 
 # Primes lie between these two. A residue is held as a double of size at most 2^22 + 1, so BLAS can multiply it.
 LEAST_PRIME = 2**22
@@ -35,8 +35,9 @@ class Floats:
 class Residues:
     """Whole numbers modulo `prime`. `root` squares to -1, and so stands for i."""
 
-    prime: Scalar
-    root: Scalar
+    # Scalars. JAX also rebuilds a pytree with placeholders, which a narrower type would fail in the tests.
+    prime: Any
+    root: Any
 
     def sides(self, amplitudes: Array) -> tuple[Array, Array]:
         """Residues of Gaussian integers. They are real, so the bra's conjugation, i to -i, is done here."""

@@ -16,7 +16,7 @@ from ..._kernels import dense_probes
 from ..._kernels.arrays import Array
 from ..._kernels.dense_probes import Blocks, Link, Matrices
 from ..._kernels.fields import Field, whole_multiples
-from ..._runtime.placement import Kernel, Placement, place, to_host
+from ..._runtime.placement import HOST, Kernel, Placement, place, to_host
 from ..route import Cost, Need, Product, Route, expansion_needs
 from .network import (
     SETUP_MULTIPLICATIONS,
@@ -161,7 +161,7 @@ class DenseNetwork(Network):
 
     @property
     def _bytes_of_a_probe(self) -> int:
-        return _bytes_of_a_walk(self.dimension, self.operators)
+        return _bytes_of_a_walk(self.dimension, self.operators, self.placement)
 
     @property
     def _entries_of_a_step(self) -> int:
@@ -286,10 +286,12 @@ def _entries_of_a_walk(dimension: int, stage: Stage) -> int:
     return int(dimension * (sum(sizes) if stage.places.kept else max(sizes)))
 
 
-def _bytes_of_a_walk(dimension: int, operators: Operators) -> int:
+def _bytes_of_a_walk(dimension: int, operators: Operators, placement: Placement) -> int:
     """The partial states in front of a block and behind it, complex, and an image of the other side."""
     entries = max(_entries_of_a_walk(dimension, stage) for stage in operators.stages)
-    return 16 * (2 * entries + dimension * operators.out_size)
+    size = 16 * (2 * entries + dimension * operators.out_size)
+    # XLA transposes the factors of each product, and holds those copies too.
+    return size if placement is HOST else 2 * size
 
 
 def _multiplications(form: Representation, operators: Operators) -> int:
@@ -306,9 +308,10 @@ def _placement(form: Representation, operators: Operators) -> Placement:
 
 
 def _cost(form: Representation, operators: Operators) -> Cost:
+    placement = _placement(form, operators)
     # Looking for a witness, or for whole numbers, holds half as much again.
-    size = _bytes_of_a_walk(form.dimension, operators) * 3 // 2
-    walk = Need(size, f"a probe of {form.length} dense qudits", _placement(form, operators))
+    size = _bytes_of_a_walk(form.dimension, operators, placement) * 3 // 2
+    walk = Need(size, f"a probe of {form.length} dense qudits", placement)
     return Cost(_multiplications(form, operators), (*expansion_needs(form), walk))
 
 
