@@ -1,3 +1,5 @@
+import signal
+
 import jax
 import numpy as np
 import pytest
@@ -6,6 +8,8 @@ from threadpoolctl import threadpool_limits
 
 # Two workers on two cores: BLAS threads would only wait for each other.
 threadpool_limits(1, "blas")
+# A shell starts background jobs with Ctrl-C ignored, and the tests of interrupts need it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -30,7 +30,8 @@ def depolarising(p):
 
 
 def only(monkeypatch, route):
-    """Take the other routes to an encoded channel out of the table."""
+    """Take the other routes to an encoded channel out of the table. No noise in these tests is weak."""
+    monkeypatch.setattr("qidjax._routes.encoded._may_be_weak", lambda stage: False)
     routes = [other for other in table.ROUTES if other.gives is not route.gives]
     monkeypatch.setattr(table, "ROUTES", [*routes, route])
 
