@@ -88,8 +88,7 @@ def certify(code: Code, channel: Channel | None = None) -> Certificate:
         symmetric=form_of(code).is_symmetric,
     )
     if is_proof(verdict):
-        spec = "+".join(f"{'deletion' if edit.deletes else 'insertion'}:{edit.t}" for edit in indels)
-        return _success(0.0, "exact arithmetic finds the code correctable", _exact_proof(claim, spec, code))
+        return _success(0.0, "exact arithmetic finds the code correctable", _exact_proof(claim, _spec(indels), code))
     if verdict.violation > _LARGEST_MISS:
         cause = f"the code misses the conditions by {verdict.violation:.3g}"
         return _failure(cause, possible="another code of its size may exist")
@@ -136,6 +135,13 @@ def _failure(cause: str, possible: str = "an exact code may lie close by") -> Ce
     return Certificate(proved=False, radius=np.inf, reason=f"{cause}. This is no disproof: {possible}.")
 
 
+def _spec(indels: tuple[Edit, ...]) -> str:
+    """The channel as a proof spells it. That claims every position and state, so edits that lack some have no name."""
+    if not all(edit.is_unrestricted for edit in indels):
+        return ""
+    return "+".join(f"{'deletion' if edit.deletes else 'insertion'}:{edit.t}" for edit in indels)
+
+
 def _exact_proof(claim: Claim, spec: str, code: Code) -> Proof | None:
     """None for a channel that the format cannot hold."""
     if not spec:
@@ -164,7 +170,9 @@ def states_and_amplitudes(code: Code) -> tuple[np.ndarray, np.ndarray]:
 
 
 def distance(codewords: np.ndarray, centre: np.ndarray, radius: float) -> float:
-    """From `codewords` to some basis of an exact code that has one within `radius` of `centre`, rounded up.
+    """An upper bound on the distance from `codewords` to some basis of an exact code.
+
+    That code is known to have a basis within `radius` of `centre`, but `codewords` may be near another of its bases.
 
     Let T hold the overlaps of the codewords with the centre. T is within ||T T^† - I|| of a unitary matrix, and that
     turns the exact basis into the one that is meant.
@@ -172,6 +180,7 @@ def distance(codewords: np.ndarray, centre: np.ndarray, radius: float) -> float:
     count = len(codewords)
     turn = codewords @ centre.conj().T
     defect = np.linalg.norm(turn @ turn.conj().T - np.eye(count))
+    # The products with T sum K terms each, and a few more operations follow. A norm takes K rows of them.
     rounding = (count + 10) * count * _ROUNDING
     total = np.linalg.norm(codewords - turn @ centre) + defect + (1 + defect) * radius + rounding
     return rounded_up(1.001 * total)
@@ -222,4 +231,4 @@ def _by_newton(claim: Claim, states: np.ndarray, given: np.ndarray, violation: f
         unknowns = sum(sector.vectors.size for sector in sectors)
         reason = f"an exact code lies within {radius:g}, by the Newton-Kantorovich test in {unknowns:,} unknowns"
         return _success(radius, reason, proof)
-    return _failure(f"within the code's own support and symmetry, {causes[0]}; no other space helps")
+    return _failure(f"within the code's own support and symmetry, {causes[0]}; no other space that was tried helps")

@@ -50,7 +50,7 @@ def state_norms(claim: Claim, states: np.ndarray) -> np.ndarray:
 
 
 def on_plain_sums(sector: Sector, norms: np.ndarray) -> Sector:
-    """The same codewords for states of these norms. All the states of one unknown have the same."""
+    """The same codewords for states of these norms. All the states of one unknown have the same norm."""
     pattern = sector.patterns[0]
     vectors = sector.vectors.copy()
     vectors[:, pattern.unknowns] = vectors[:, pattern.unknowns] / norms[pattern.states]

@@ -2,6 +2,7 @@
 
 Checking every proof takes minutes, so `python -m bench.proofs` does it and writes the record, and the table reads it.
 An entry names the bytes of the code and of its proof by their digests, and counts only while those are the same.
+A code that the source writes out has no digest. `python -m bench.proofs check` is what notices a change in it.
 """
 
 import hashlib
@@ -54,7 +55,10 @@ def write(entries: list[Entry]) -> None:
 
 
 def entries() -> Iterator[Entry]:
-    """What the record says of the files as they are now. A changed code drops out, and a changed proof is void."""
+    """What the record says of the files as they are now.
+
+    A code whose file has changed drops out. A code whose proof has changed counts as numerical.
+    """
     for entry in recorded():
         if entry.code_digest != _digest(_catalog.file_of(entry.name)):
             continue

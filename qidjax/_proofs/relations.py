@@ -32,13 +32,13 @@ _PENALTY = 2**30
 def within_null_relations(
     claim: Claim, states: np.ndarray, codewords: np.ndarray, spaces: list[list[Sector]], tol: float
 ) -> Iterator[list[Sector]]:
-    """Those of the spaces that the code's whole null relations make smaller, cut down."""
+    """Those of the spaces that the code's integer null relations make smaller, cut down."""
     narrow = [sectors for sectors in spaces if all(sector.vectors.shape[1] <= _WIDEST_SECTOR for sector in sectors)]
     # On a symmetric code, deletions that act alike are one operator already.
     if claim.symmetric or not narrow:
         return
     conditions = Conditions(claim, claim.deletions, states)
-    relations = whole_null_relations(conditions, codewords, tol)
+    relations = integer_null_relations(conditions, codewords, tol)
     if not len(relations):
         return
     for sectors in narrow:
@@ -48,7 +48,7 @@ def within_null_relations(
             yield [_restricted(sector, basis) for sector, basis in zip(sectors, bases, strict=True)]
 
 
-def whole_null_relations(conditions: Conditions, codewords: np.ndarray, tol: float) -> np.ndarray:
+def integer_null_relations(conditions: Conditions, codewords: np.ndarray, tol: float) -> np.ndarray:
     """Rows c of whole numbers for which sum_a c_a D_a nearly annuls the code."""
     images = np.zeros((len(conditions.targets), len(conditions.sizes), len(codewords)), complex)
     operator, state = np.nonzero(conditions.targets >= 0)

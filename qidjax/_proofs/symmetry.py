@@ -56,9 +56,11 @@ class Part(NamedTuple):
 
 
 def candidate_maps(claim: Claim, states: np.ndarray) -> list[Map]:
-    """Permutations of the positions and of the symbols; then some of them with conjugation.
+    """Permutations of the positions and of the symbols; then a few of them with conjugation.
 
-    A map may also multiply each state by i^k to the power of its digit sum.
+    A map may also multiply each state by i^k to the power of its digit sum. Without conjugation, that is tried only on
+    symmetric codes. With it, only the identity and the first two permutations are tried, to keep the list short. A map
+    that is missing makes a proof larger, and never wrong.
     """
     identity = np.arange(len(states))
     permutations = []
@@ -196,7 +198,10 @@ def _one_of_each_pair(rows: np.ndarray, move: Map) -> np.ndarray:
 
 
 def _fixed_vectors(rows: np.ndarray, move: Map, is_real: bool, tol: float) -> np.ndarray:
-    """An orthonormal basis of the combinations that the map fixes. The mean of four of its powers projects on them."""
+    """An orthonormal basis of the combinations that the map fixes.
+
+    The mean of its first four powers keeps the length of those, and shortens every other vector.
+    """
     images = [rows]
     for _ in range(3):
         images.append(move(images[-1]))

@@ -80,7 +80,7 @@ def _best_of_each_length(codes: list[Known], max_length: int) -> dict[int, Known
 
 
 def _merit(code: Known) -> tuple[int, int, int, bool]:
-    """Among codes of one dimension: the surest, then the one that fills the row, then a published one."""
+    """The largest wins. Ties go to the surest, then to the longest, then to one from the literature."""
     return code.dimension, _STATUSES.index(code.status), code.length, not code.code.startswith("found")
 
 

@@ -237,3 +237,11 @@ def test_other_channels_are_not_taken_for_deletions():
     assert "nothing either way" in qj.certify(qj.load("found-8-5-2"), qj.Erasure(1)).reason
     exact = qj.certify(qj.load("five-qubit"), qj.Erasure(2))
     assert exact.proved and exact._proof is None
+
+
+@pytest.mark.parametrize("channel", [qj.Deletion(weights=[1, 0, 0]), qj.Insertion(weights=[1, 0, 0, 0])], ids=repr)
+def test_a_proof_claims_no_error_that_the_channel_lacks(channel):
+    code = qj.WordCode([["000"], ["001"]])
+    certificate = qj.certify(code, channel)
+    assert certificate.proved and not qj.verify(code, qj.Deletion())
+    assert certificate._proof is None

@@ -5,7 +5,9 @@ bundles, and the equations into groups by the bundles that they involve. Groups 
 eliminated before those that join the halves, and so on within each half (nested dissection). With many vectors that
 takes a third of the memory of a square matrix, and under half of the operations.
 
-This is an ordinary Cholesky factorisation with its sums in another order, so the usual bound on rounding holds.
+This is an ordinary Cholesky factorisation with its sums in another order. So for a matrix A of side m and the unit
+roundoff u, the computed factor obeys |L L^T - A| <= g |L| |L^T| in each entry, where g = (m + 1) u / (1 - (m + 1) u).
+The norm of the right side is at most g times `squared_norm`, and `System.require_singular_values` allows for that.
 """
 
 from itertools import combinations_with_replacement

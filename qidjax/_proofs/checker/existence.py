@@ -271,5 +271,6 @@ def _read_pattern(lists: Any, state_count: int, width: int) -> Pattern:
         unknowns=integers(listed(unknowns, "unknowns", terms), "unknowns", 0, width),
         turns=integers(listed(turns, "turns", terms), "turns", 0, 4),
     )
+    # A rule of the format. A state that needs more terms is listed several times.
     require(np.bincount(pattern.states).max() <= 2, "a state has more than a real and an imaginary term")
     return pattern
