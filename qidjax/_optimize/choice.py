@@ -2,9 +2,9 @@
 
 | search | starts |
 |---|---|
-| for an exact code, with a symmetry or "auto" | `ExactStarts` |
-| for a fidelity, on the host or with "auto" | `FidelityStarts` |
-| any other: in an MPS, exact with no symmetry, or for a fidelity on an accelerator | `PlainStarts` |
+| for an exact code, with a symmetry or "auto", under real operators | `ExactStarts` |
+| for a fidelity, on the host, or with "auto" and no symmetry | `FidelityStarts` |
+| in an MPS, and any other | `PlainStarts` |
 """
 
 from contextlib import suppress
@@ -68,7 +68,7 @@ def _spaces_that_fit(run: Run, ansatzes: list[LinearAnsatz], recovery: str | Non
 
 
 def _space_for(symmetry: str | None, spaces: list[Space]) -> Space:
-    """Under "auto", a group of rotations is taken on symmetric codes, and any other symmetry on dense ones."""
+    """Under "auto", a group of rotations takes the symmetric codes, and any other symmetry the widest space."""
     return spaces[0] if is_rotation_group(symmetry) else spaces[-1]
 
 

@@ -140,7 +140,7 @@ class FidelityStarts:
         end = self._descend(variant, vector, ROUGH)
         if variant.symmetry or variant.space.ansatz.kind == "symmetric":
             self.unreleased.append(end)
-        # This belongs to the last start, so that a checkpoint which counts every start is final.
+        # Refine before the last start is counted. A checkpoint that counts every start is then already refined.
         if run.done + 1 == run.starts and self.best_end:
             self._refine(self.best_end.variant, self.best_end.vector)
         run.done += 1
@@ -159,8 +159,8 @@ class FidelityStarts:
             run.stop_if_late()
             return infidelity(point, precision)
 
-        is_large = variant.symmetry is None and variant.space.ansatz.kind == "dense"
-        wants_threads = is_large and decoding_work(variant.space) > _WORK_WORTH_THREADS
+        is_all_dense = variant.symmetry is None and variant.space.ansatz.kind == "dense"
+        wants_threads = is_all_dense and decoding_work(variant.space) > _WORK_WORTH_THREADS
         with nullcontext() if wants_threads else one_blas_thread():
             report = run.reporter(variant.place, [])
             vector, loss = minimise_infidelity(value_and_slope, vector, report, precision, infidelity.is_noisy)

@@ -1,4 +1,7 @@
-"""The infidelity 1 - F of a variant's codes, with its slope, in three ways. Two of them compile nothing."""
+"""The infidelity 1 - F of a variant's codes, with its slope.
+
+It comes from the channel's outputs, from operators that are written out, or from JAX. Only the last compiles anything.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -25,7 +28,7 @@ _MOST_ENTRIES = 2**24
 # Polar iterations for a start's first decoder, and to follow the code after each step. Set by trial.
 _FIRST_ROUNDS = 100
 _LATER_ROUNDS = 8
-# Of the error that a descent allows, a length that is left out may take one part in this many; a decoder, one in that.
+# Of the error that a descent allows, a length that is left out may take 1/30, and an unfinished decoder 1/100.
 _PARTS_FOR_A_LENGTH = 30
 _PARTS_FOR_A_DECODER = 100
 
@@ -67,6 +70,7 @@ def infidelity_for(variant: Variant, recovery: str, run: Run) -> Infidelity:
     """By formula on the host, unless no formula serves or the job is worth an accelerator."""
     space = variant.space
     is_dense = space.ansatz.kind == "dense"
+    # Symmetry within runs of positions makes many operators act alike, so few are left to write out.
     shrinks = not is_dense or any(term.name == "blocks" for term in parsed(variant.symmetry))
     stays_on_host = shrinks or place(work=decoding_work(space)) is HOST
     if stays_on_host and recovery == "optimal" and can_write_out(space):

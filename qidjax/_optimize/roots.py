@@ -131,7 +131,7 @@ def _lbfgs(equations: Equations, vector: np.ndarray, report: Report, steps: int)
         applied += applied_to_direction
         move = length * direction.reshape(-1)
         last_gradient = gradient
-    return x.reshape(-1), losses[-1]
+    return x.reshape(-1), float(np.vdot(residuals, residuals))
 
 
 def _lbfgs_direction(gradient: np.ndarray, secants: deque[_Secant]) -> np.ndarray:

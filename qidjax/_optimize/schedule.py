@@ -8,10 +8,10 @@ same way, so a large one is not even built while small ones are promising.
 
 Prices are estimates and never measured times. Start s is therefore the same on every machine and in a resumed search.
 
-The constants. How a cost grows with the sizes is derived from the code that does the work. The factors, and all that
-concerns chances, are not derived: they were set by trial, on searches for the codes in the catalog, and no record of
-a fit exists. A wrong one makes a search slower, and never makes a result wrong. After changing one, run the search
-rows of `python -m bench` and the slow test for (7, 4).
+The constants. How a cost grows with the sizes follows the main products in the code that does the work. The factors,
+and all that concerns chances, are not derived: they were set by trial, on searches for the codes in the catalog, and no
+record of a fit exists. A wrong one makes a search slower, and never makes a result wrong. After changing one, run the
+search rows of `python -m bench` and the slow test for (7, 4).
 """
 
 import heapq
@@ -28,12 +28,14 @@ from .symmetries import TOO_FEW_STATES, Family, Variant, is_rotation_group, vari
 _STEP_OVERHEAD = 10**6
 _SETUP_OVERHEAD = 10**7
 
-# Typical steps of a start. Few unknowns are solved by Newton's method, which takes far fewer than L-BFGS.
+# Typical steps of a start. Few unknowns are solved by Newton's method, which takes far fewer than L-BFGS. The
+# price leaves out that a Newton step is dearer, and counts on the method for fewer unknowns than `roots` uses it for.
 _LBFGS_STEPS = 600
 _NEWTON_STEPS = 20
 _FEW_UNKNOWNS = 100
 
-# The expected number of starts rises steeply as the ratio of equations to unknowns nears 1, and goes on rising after.
+# The *odds* are the expected number of starts for one code. They rise steeply as the ratio of equations to unknowns
+# nears 1, and go on rising after. A *coincidence* is a solution of more equations than unknowns.
 _STEEPNESS = 8
 _EXTRA_STARTS_AT_EQUAL_COUNTS = 2
 _STARTS_FOR_EACH_MISSING_UNKNOWN = 6
@@ -111,7 +113,7 @@ def expected_starts(counts: Counts, start: int) -> float:
 
 
 def _start_cost(system: System) -> float:
-    """Of one start in `roots.solve`."""
+    """Roughly the multiplications of one start in `roots.solve`."""
     equations = system.counts.equations
     # For each column of X: the blocks X O X^T, the solver's own vectors, and applying the operators.
     per_column = equations + 8 * system.rows**2 + equations / system.rows
@@ -137,6 +139,6 @@ def _counting_cost(variant: Variant) -> float:
     probes = min(system.size, 16 if pairs < 10**4 else 64)
     gram = 4 * pairs * probes**2 * variant.space.states
     factorisation = 4 * pairs * probes**2 * min(pairs, 5 * probes**2)
-    # Counting waits until a start might be afforded too. This is a rough price for one that needs no count.
+    # Add the rough cost of one start, so that a candidate is not counted long before it can afford to run.
     least_start = 50 * _LBFGS_STEPS * system.rows**2 * system.size
     return _SETUP_OVERHEAD + gram + factorisation + least_start

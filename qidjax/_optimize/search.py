@@ -78,7 +78,7 @@ def search(
         objective: "kl" for an exact code, or "fidelity" for the best approximate one.
         ansatz: "auto" to share the time among the promising ansatzes and symmetries; "dense", "symmetric" or "mps".
         amplitudes: "real", "complex" or "both".
-        bond_dimension: for "mps"; 4 by default.
+        bond_dimension: for "mps"; by default that of `start`, or else 4.
         starts: how many random starts: by default 256, 32 for fidelity, and 0 after `start`.
         start: a code that is refined first, and supplies the sizes.
         resume: the code of an earlier result, to go on after its starts. A finished search returns that code as it is.
@@ -257,7 +257,8 @@ def _resumed(run: Run, ansatzes: list[Ansatz], recovery: str | None, checkpoint:
     if 0 < run.starts <= run.done or run.is_good_enough(checkpoint):
         return unchanged
     outcome = _searched(run, ansatzes, recovery, checkpoint)
-    # With no random starts, the count cannot tell whether the polishing had ended. Its gain does.
+    # With no random starts, a checkpoint does not say whether its polishing had ended. So it was polished again, and
+    # is kept unless that gained something.
     if run.starts == 0 and outcome.stopped == "starts":
         first_loss = run.history[0][0]
         if min(map(min, run.history)) > (1 - _REAL_GAIN) * first_loss:

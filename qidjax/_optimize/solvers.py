@@ -1,8 +1,8 @@
 """Refining a start in a plain ansatz to an exact code, by Levenberg-Marquardt.
 
-This is not the loop of `_kernels/newton.py`. Its step can be jitted and needs no Jacobian, and it adapts its damping,
-since an MPS has residuals of high degree and no exact line search. Nor is it Optimistix's solver, which
-`bench/search.py` times against it. The thresholds were set by trial.
+`_kernels/newton.py` has another loop, for quadratic residuals. The step here can be jitted, and can do without a
+Jacobian. It adapts its damping, since an MPS has residuals of high degree and no exact line search. Optimistix's solver
+is slower, as `bench/search.py` measures. The thresholds were set by trial.
 """
 
 import operator
@@ -63,7 +63,7 @@ def levenberg_marquardt(
     """
     mask = np.ones(len(vector)) if free is None else free.astype(float)
     small = SmallProblem.of(problem)
-    # An evaluation for each column, or else three square matrices of doubles.
+    # The larger of two needs: an evaluation for each column, at half of `working_bytes`; or three square matrices.
     jacobian_bytes = len(vector) * max(problem.working_bytes // 2, 24 * len(vector))
     jacobian_fits = jacobian_bytes <= _LARGEST_JACOBIAN_BYTES
     matrix_free = not (jacobian_fits and problem.has_cheap_jacobian)

@@ -62,7 +62,8 @@ def sparsify(
     code = as_code(code)
     channel = Deletion() if channel is None else as_channel(channel)
     generator = np.random.default_rng(whole_number(seed, "seed"))
-    deadline = time.monotonic() + positive_seconds(time_limit)
+    began = time.monotonic()
+    seconds = positive_seconds(time_limit)
     verdict = verify(code, channel, tol=tol)
     if not verdict:
         raise NotCorrectableError(verdict)
@@ -75,8 +76,8 @@ def sparsify(
     # SciPy's own BLAS must be loaded before its threads can be limited.
     importlib.import_module("scipy.linalg")
     with double_precision(), one_blas_thread():
-        codewords = _rotated(codewords, ansatz, channel, tol, generator, deadline - time_limit / 2)
-        codewords = _with_fewest_terms(codewords, ansatz, channel, generator, deadline)
+        codewords = _rotated(codewords, ansatz, channel, tol, generator, began + seconds / 2)
+        codewords = _with_fewest_terms(codewords, ansatz, channel, generator, began + seconds)
 
     # Roots that merely lie close would pass a loose tolerance too.
     with_roots = _as_code(codewords, ansatz, recognise_roots=True)
@@ -153,10 +154,11 @@ def _pruned(codewords: Codewords, problem: Problem, deadline: float) -> Codeword
         if not is_candidate.any():
             break
         sizes = np.where(is_candidate, abs(codewords), np.inf)
+        negligible = (sizes < _NEGLIGIBLE).sum()
         count = 1
         if batch > 1:
             # No more than a quarter of those left, but all that are negligible.
-            count = max(min(batch, is_candidate.sum() // 4), (sizes < _NEGLIGIBLE).sum(), 1)
+            count = max(min(batch, is_candidate.sum() // 4), negligible, 1)
         is_dropped = np.zeros(codewords.shape, bool)
         is_dropped.flat[np.argsort(sizes, axis=None)[:count]] = True
 
@@ -164,6 +166,9 @@ def _pruned(codewords: Codewords, problem: Problem, deadline: float) -> Codeword
         if solved is not None:
             codewords = solved
             batch = max(batch, 2)
+        elif 1 < count == negligible:
+            # A smaller batch would be these same terms again, so they go one by one.
+            batch = 1
         elif count > 1:
             batch = min(batch, count) // 2
         elif sizes.min() > _NEGLIGIBLE:

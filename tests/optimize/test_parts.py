@@ -1,7 +1,7 @@
 """The schedule, the solvers of quadratic equations and `sparsify`, each alone."""
 
 from collections import Counter
-from itertools import islice
+from itertools import combinations_with_replacement, islice
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from qidjax._optimize.bases import real_phases, site_rotation
 from qidjax._optimize.objectives import Problem
 from qidjax._optimize.quadratic import Counts, Equations
 from qidjax._optimize.schedule import expected_starts, schedule
-from qidjax._optimize.symmetries import Family, variants
+from qidjax._optimize.symmetries import Family, rotations, variants
 from qidjax._optimize.symmetries.spaces import Space
 from tests import reference
 
@@ -149,3 +149,27 @@ def test_sparsify_keeps_the_basis_that_a_channel_singles_out(rng):
 
 def test_sparsify_with_no_time_still_returns_a_correctable_code():
     assert qj.verify(qj.sparsify(qj.search(4).code, time_limit=1e-9), qj.Deletion())
+
+
+def irreducible(dimension, copies):
+    return rotations._Irreducible(character=None, copies=[np.zeros((1, dimension))] * copies)
+
+
+def test_the_representations_of_a_dimension_are_all_those_that_the_copies_allow():
+    parts = [irreducible(*sizes) for sizes in [(2, 1), (1, 3), (3, 2), (1, 1), (2, 2)]]
+    for dimension in range(1, 9):
+        expected = [
+            chosen
+            for count in range(1, dimension + 1)
+            for chosen in combinations_with_replacement(range(len(parts)), count)
+            if sum(parts[k].dimension for k in chosen) == dimension
+            and all(chosen.count(k) <= len(parts[k].copies) for k in chosen)
+        ]
+        assert list(rotations._sums_of_dimension(dimension, parts)) == expected
+    # Over 300,000 shorter choices come before this one.
+    assert next(rotations._sums_of_dimension(12, [irreducible(2, 1)] * 30)) == (0, 1, 2, 3, 4, 5)
+
+
+def test_sparsify_without_a_time_limit():
+    code = qj.load("hagiwara-nakayama-4").to_dense().to_symmetric()
+    assert qj.dumps(qj.sparsify(code, time_limit=np.inf)) == qj.dumps(qj.sparsify(code))

@@ -7,7 +7,8 @@ group maps to itself meets most conditions by Schur's lemma, and few parameters 
 import cmath
 import math
 from collections.abc import Iterator, Sequence
-from itertools import chain, combinations_with_replacement, islice
+from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -22,15 +23,14 @@ Quaternion = tuple[float, float, float, float]
 _GOLDEN = (1 + math.sqrt(5)) / 2
 _THIRD_TURN = (0.5, 0.5, 0.5, 0.5)
 _HALF_TURN = (0, 0, 1, 0)
-# Each group holds j, so it is closed under complex conjugation and has real representations.
+# Each group holds j, so it is closed under complex conjugation, and its invariant subspaces can have real bases.
 GENERATORS: dict[str, list[Quaternion]] = {
     "2T": [_THIRD_TURN, _HALF_TURN],
     "2O": [_THIRD_TURN, (0.5**0.5, 0, 0, 0.5**0.5)],
     "2I": [_THIRD_TURN, (_GOLDEN / 2, 0.5 / _GOLDEN, 0.5, 0)],
 }
 _LARGEST_DIHEDRAL = 60
-# A large K is a sum of irreducible parts in very many ways. So many are looked at, and so many are tried.
-_MOST_SUMS = 10**5
+# A large K is a sum of irreducible parts in very many ways. Only this many are tried.
 _MOST_REPRESENTATIONS = 64
 # Two elements of a group, or two characters, differ by far more than this or by rounding alone.
 _SAME = 1e-6
@@ -48,17 +48,17 @@ class _Irreducible(NamedTuple):
 
 
 def systems(space: Space, name: str, numbers: list[int], is_complex: bool) -> Iterator[tuple[str, TiedCodewords]]:
-    """A label and a system for each representation of dimension K that the spin holds."""
+    """A label and a system for the representations of dimension K that the spin holds, those of few parts first."""
     if space.ansatz.kind != "symmetric" or space.ansatz.levels != 2:
         raise InputError(f'the symmetry {name} is for qubits with ansatz "symmetric"')
     group = spin_matrices(group_elements(_generators(name, numbers)), space.ansatz.length)
     parts = _irreducible_parts(group, is_complex)
-    for chosen in _sums_of_dimension(space.ansatz.dimension, parts):
-        if all(chosen.count(part) <= len(parts[part].copies) for part in chosen):
-            label = f"representation {'+'.join(map(str, chosen))}"
-            if is_complex:
-                label += ", complex"
-            yield label, _codes_that_carry(chosen, parts, space, group, is_complex)
+    sums = _sums_of_dimension(space.ansatz.dimension, parts)
+    for chosen in islice(sums, _MOST_REPRESENTATIONS):
+        label = f"representation {'+'.join(map(str, chosen))}"
+        if is_complex:
+            label += ", complex"
+        yield label, _codes_that_carry(chosen, parts, space, group, is_complex)
 
 
 def _generators(name: str, numbers: list[int]) -> list[Quaternion]:
@@ -130,11 +130,35 @@ def _irreducible_parts(group: Complex[np.ndarray, "element w w"], is_complex: bo
 
 
 def _sums_of_dimension(dimension: int, parts: list[_Irreducible]) -> Iterator[tuple[int, ...]]:
-    """Choices of parts, by number and with repeats, whose dimensions add up to this one."""
-    numbers = range(len(parts))
-    sums = chain.from_iterable(combinations_with_replacement(numbers, count) for count in range(1, dimension + 1))
-    fitting = (chosen for chosen in islice(sums, _MOST_SUMS) if sum(parts[k].dimension for k in chosen) == dimension)
-    return islice(fitting, _MOST_REPRESENTATIONS)
+    """Choices of parts, by number, whose dimensions add up to this one. A part may come as often as it has copies.
+
+    Short choices come first, and those of one length are in lexicographic order.
+    """
+
+    def repeats(number: int, count: int, left: int) -> Iterator[int]:
+        """How often this part can come, if `count` parts from this one on are to have `left` dimensions."""
+        part = parts[number]
+        most = min(len(part.copies), count, left // part.dimension)
+        for times in range(most, -1, -1):
+            if can_complete(number + 1, count - times, left - times * part.dimension):
+                yield times
+
+    @cache
+    def can_complete(number: int, count: int, left: int) -> bool:
+        if number == len(parts):
+            return count == left == 0
+        return next(repeats(number, count, left), None) is not None
+
+    def choices(number: int, count: int, left: int) -> Iterator[tuple[int, ...]]:
+        if not count:
+            yield ()
+            return
+        for times in repeats(number, count, left):
+            for rest in choices(number + 1, count - times, left - times * parts[number].dimension):
+                yield (number,) * times + rest
+
+    for count in range(1, dimension + 1):
+        yield from choices(0, count, dimension)
 
 
 def _codes_that_carry(

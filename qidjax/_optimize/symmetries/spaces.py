@@ -38,7 +38,7 @@ class Space:
         for operators in self.errors:
             stack = self.ansatz.spanning_stack(operators)
             if stack.imag.count_nonzero():
-                raise InputError("a search for an exact code with a symmetry needs real operators; leave it out")
+                raise InputError("a search for an exact code with a symmetry needs real operators; omit the symmetry")
             stacks.append(stack.real)
         return stacks
 
@@ -94,6 +94,7 @@ def invariant_basis(states: int, rules: tuple[Rule, ...]) -> Any:
         for permutation, sign in rule.permutations:
             move = np.concatenate([permutation, permutation + states])
             moves.append(move if sign > 0 else negatives[move])
+    # For each state, the number of the orbit that holds it with this sign, or -1 if none does.
     with_plus, with_minus = orbits_up_to_sign(moves, negatives).reshape(2, states)
     orbits = np.maximum(with_plus, with_minus)
 
@@ -116,7 +117,11 @@ class _Pair(NamedTuple):
 
 
 class _Independent(NamedTuple):
-    """Pairs whose symmetric parts are a basis for those of all pairs, beside the identity; and so for the others."""
+    """Two lists of pairs that give all conditions.
+
+    The symmetric parts of the first, together with the identity, are a basis for the symmetric parts of all pairs. The
+    antisymmetric parts of the second are a basis for the antisymmetric ones.
+    """
 
     symmetric: list[_Pair]
     antisymmetric: list[_Pair]
@@ -264,7 +269,7 @@ class TiedCodewords(System):
 
     @cached_property
     def forms(self) -> Float[np.ndarray, "R size size"]:
-        """A basis of the matrices Q, orthonormal in their upper triangles."""
+        """A basis of the matrices Q, orthogonal in their upper triangles, and each about as large as the identity."""
         size, dimension, _ = self.codes.shape
         blocks = self._blocks().reshape(-1, size, dimension, size, dimension)
         # The axes are the pair of errors, i, j, and the two of the form.
