@@ -1,8 +1,10 @@
 """The exceptions of the package, and checks that several modules share."""
 
 import importlib
+import inspect
 import numbers
 import operator
+import warnings
 from typing import Any
 
 
@@ -24,6 +26,16 @@ class TooLargeError(InputError):
         Traceback (most recent call last):
         TooLargeError: ...
     """
+
+
+def warn_user(message: str) -> None:
+    """A warning that names the user's own line, however many calls of qidjax and JAX lie between."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("qidjax", "jax"):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)
 
 
 def whole_number(value: Any, name: str, minimum: int = 0) -> int:

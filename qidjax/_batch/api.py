@@ -1,7 +1,6 @@
 """Verifying and decoding many codes. Under `jax.distributed`, all processes pass one batch and get all of it."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
@@ -16,7 +15,7 @@ from .._codes.spelling import MAX_LEVELS
 from .._correction.decoder_plan import Plan
 from .._correction.recovery import Recovery, recovery
 from .._correction.verdict import DEFAULT_TOLERANCE, NotCorrectableError, as_tolerance, require_concrete, verify
-from .._errors import InputError, shorten, whole_number
+from .._errors import InputError, shorten, warn_user, whole_number
 from .._formats.building.flat import smallest_levels
 from .._kernels.arrays import Array, is_traced
 from .._runtime import processes
@@ -69,7 +68,7 @@ def verify_batch(
         may_be_flat = codes.ndim == 3 and smallest_levels(codes.shape[2]) < codes.shape[2]
         if may_be_flat and job.channel._edits_qudits:
             message = f"each code is taken as a single qudit of {codes.shape[2]} levels"
-            warnings.warn(f"{message}; for several qudits, reshape the stack to (B, K, l, ..., l)", stacklevel=2)
+            warn_user(f"{message}; for several qudits, reshape the stack to (B, K, l, ..., l)")
         return _shared_out(codes, partial(dense_verdicts, job=job))
     if isinstance(codes, str) or not isinstance(codes, Iterable):
         raise InputError(f"codes must be an array or an iterable of codes, got {shorten(codes)}")

@@ -137,7 +137,7 @@ def _from_deletions(
     overlaps = batched.packed_overlaps(packed, method.source.stages[0].places.count)
     violations = batched.packed_violations(packed, pairs)
     if method.operators.insertions:
-        # The entries for one insertion are those for one deletion, and <i|j> for two insertions at one place.
+        # One insertion has the entries of one deletion, and also <i|j>, where bra and ket insert at the same place.
         violations = namespace(states).maximum(violations, batched.largest_entries(kl_residual(overlaps)))
     return violations, overlaps
 

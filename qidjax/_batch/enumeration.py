@@ -110,7 +110,9 @@ def enumerate_codes(
     moves = _moves(symmetries)
     if length % repeat:
         raise InputError(f"the length {length} is no multiple of repeat = {repeat}")
-    if length > _LONGEST_WORD or levels ** (length // repeat) > _MOST_WORDS:
+    if length > _LONGEST_WORD:
+        raise TooLargeError(f"enumeration is limited to the length {_LONGEST_WORD:,}")
+    if levels ** (length // repeat) > _MOST_WORDS:
         raise TooLargeError(f"enumeration is limited to {_MOST_WORDS:,} words; use a larger repeat, or search")
     orbits = _orbits(length // repeat, levels, moves, repeat)
     most_orbits = len(orbits) if max_orbits is None else whole_number(max_orbits, "max_orbits", 1)
@@ -144,7 +146,7 @@ def _orbits(length: int, levels: int, moves: list[Move], repeat: int) -> list[li
     count = levels**length
     place_values = levels ** np.arange(length)[::-1]
     words = np.arange(count)[:, None] // place_values % levels
-    # The terms are the words and then their negatives. No move changes a sign, so every orbit of words is kept.
+    # The routine takes signed terms, so each word gets a negative. No move changes a sign, so every orbit is kept.
     images = [move(words, levels) @ place_values for move in moves]
     signed_moves = [np.concatenate([image, image + count]) for image in images]
     labels = orbits_up_to_sign(signed_moves, negatives=np.roll(np.arange(2 * count), count))[:count]
@@ -196,7 +198,17 @@ def _unions(orbits: list[list[Word]], levels: int, dimension: int, most_orbits: 
 
     def has_room(free: int, needed: int) -> bool:
         """Whether so many of the free orbits share no image with each other."""
-        return not needed or any(has_room(free & ~conflicts[k] & _above(k), needed - 1) for k in _bits(free))
+        waiting = [(free, needed)]
+        while waiting:
+            free, needed = waiting.pop()
+            if not needed:
+                return True
+            if free.bit_count() >= needed:
+                # The lowest free orbit is left out or taken. Taking it is tried first.
+                k = next(_bits(free))
+                later = free & _above(k)
+                waiting += [(later, needed), (later & ~conflicts[k], needed - 1)]
+        return False
 
     def with_one_more(union: _Union) -> Iterator[_Union]:
         members = list(_bits(union.members))
@@ -213,7 +225,7 @@ def _unions(orbits: list[list[Word]], levels: int, dimension: int, most_orbits: 
                 )
 
     smaller = [_Union(members=0, blocked=0, word_count=0, counts_hash=0)]
-    for _ in range(most_orbits):
+    for _ in range(min(most_orbits, len(orbits))):
         larger = []
         for union in smaller:
             for grown in with_one_more(union):

@@ -18,13 +18,13 @@ _COMPLEX_BYTES = 16
 def screened(stack: Array, shape: Shape, job: Job, result: BatchVerdict) -> Rows:
     """The rows that still need the full check. The others get their no in `result`.
 
-    Both bounds are on the entries of the Gram tensor for one deletion. Those at the first position are <i|a><b|j> with
-    |a><b| on the first qudit, and the Gram tensor of every kind of edit holds them:
+    Both bounds are on the Gram tensor D of one deletion, and must be carried over to the channel's Gram tensor G. The
+    entries of D at the first position are <i|a><b|j>, with |a><b| on the first qudit. G holds them for every edit:
 
-    - If the edit reads t qudits, such an entry is the sum of l^(t-1) of its entries, over the other t - 1 symbols.
-    - If it inserts, such an entry is one of its own, for an insertion before the first qudit and one after it.
+    - If the edit reads t qudits, such an entry of D is a sum of l^(t-1) entries of G, over the other t - 1 symbols.
+    - If it inserts, such an entry of D is the entry of G for an insertion before the first qudit and one after it.
 
-    The same holds for all other entries if the edit deletes or inserts at any positions.
+    For deletions or insertions at any positions, G holds the other entries of D too. The second bound needs that.
     """
     rows = np.arange(len(stack))
     operators, *others = operators_of(job.channel, shape.length, shape.levels)
@@ -38,7 +38,7 @@ def screened(stack: Array, shape: Shape, job: Job, result: BatchVerdict) -> Rows
     rounding = ROUNDING + 4 * np.finfo(float).eps * shape.levels**shape.length
     at_first_position, combined = screens(shape)
     bounds, defects = at_first_position(stack, rows, job)
-    # The others must get the error that `verify` raises.
+    # A code that may not be orthonormal is kept, so that it gets the error that `verify` raises.
     may_reject = is_clearly_orthonormal(defects, job)
 
     def left_by(bounds: np.ndarray, rows: Rows) -> Rows:

@@ -22,7 +22,7 @@ from .verdicts import BatchVerdict
 MOST_WORDS = 12
 _MOST_SETS = 8
 _MOST_COMPARISONS = 2**21
-# An image is numbered by a 64-bit integer, whose two largest values are taken.
+# An image is numbered by a 64-bit integer. This limit leaves room for the two values that the kernel reserves.
 _MOST_IMAGES = 2**63
 # NumPy makes this many comparisons while XLA compiles one written-out comparison. XLA then runs ten times as fast.
 _COMPARISONS_IN_A_COMPILE = 2**25
@@ -43,7 +43,7 @@ class WordKernel:
     def __call__(self, words: Array, job: Job, expected: int) -> Columns:
         """The violations, and which candidates are malformed.
 
-        NumPy does the work until that has cost as much as compiling would, or is known to.
+        NumPy does the work until that has cost as much as compiling would, or until `expected` shows that it will.
         """
         rows = np.arange(len(words))
         dtype = np.dtype(words.dtype).newbyteorder("=")

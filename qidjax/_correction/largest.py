@@ -1,12 +1,10 @@
 """The most errors of one kind that a code corrects."""
 
-import warnings
-
 from .._channels.channel import Channel
 from .._channels.names import COUNTED
 from .._codes.code import Code, form_of
 from .._codes.representation import DEFAULT_TOLERANCE, Representation
-from .._errors import TooLargeError, one_of
+from .._errors import TooLargeError, one_of, warn_user
 from .._routes.route import Product
 from .._routes.table import best_offer, fits
 from .gram import all_errors_on
@@ -45,7 +43,7 @@ def max_correctable(
             message = f"{so_far}; for {kind}:{t}, the verdict is undecided. {verdict.note}"
             if verdict.method == "probe":
                 raise TooLargeError(message)
-            warnings.warn(message, stacklevel=3)
+            warn_user(message)
         return verdict.correctable
 
     if form.dimension == 1:

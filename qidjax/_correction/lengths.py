@@ -41,7 +41,11 @@ class Length(NamedTuple):
 def planned_lengths(
     form: Representation, channel: Channel, max_deletions: int | None = None, may_omit: bool = True
 ) -> list[Length]:
-    """Under a deletion rate with no `max_deletions`, `may_omit` leaves out the lengths that are no routine job."""
+    """Each output length with its route.
+
+    Under a deletion rate with no `max_deletions`, `may_omit` leaves out a length that would take minutes: one for which
+    no route's `Cost.is_routine` holds.
+    """
     groups = errors_on(form, channel)
     most = len(groups) if max_deletions is None else whole_number(max_deletions, "max_deletions")
     lengths = []

@@ -4,7 +4,6 @@ All belong to the space that the codewords span, so the codewords need only be i
 """
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -16,7 +15,7 @@ from .._channels.operators import Operators
 from .._codes.code import Code, form_of
 from .._codes.representation import Representation, orthonormalizer
 from .._codes.states import place_images
-from .._errors import one_of
+from .._errors import one_of, warn_user
 from .._kernels.arrays import Array, abs_squared, common, is_traced, multiply, namespace, stop_gradient
 from .._kernels.fidelity import shortened
 from .._kernels.gram import gram_of_images, kl_residual
@@ -72,7 +71,8 @@ def _kl_loss(channel: Channel, form: Representation) -> Any:
 
 
 def _loss_of_one_length(form: Representation, operators: Operators) -> Any:
-    # The loss is the same for every Kraus set of a channel, and K d operators are always enough.
+    # The loss is the same for every Kraus set of a channel, and K d operators are always enough. Shortening the set
+    # takes an eigendecomposition, so it is done only for several times as many.
     if operators.is_merged or operators.count <= 4 * form.dimension * operators.out_size:
         residual = kl_residual(orthonormal_gram(form, operators, gram_tensor(form, operators)))
         return multiply(residual.conj(), operators.doubly_weighted(residual)).real.sum()
@@ -135,8 +135,10 @@ def _warn_of(neglected: list[Any]) -> None:
         amount = f"{sum(neglected):.3g}"
     else:
         return
-    message = f"some numbers of deletions are too large to compute, so the fidelity is low by up to {amount}"
-    warnings.warn(f"{message}; see fidelity_bounds", stacklevel=5)
+    warn_user(
+        f"some numbers of deletions are too large to compute, so the fidelity is low by up to {amount}; "
+        "see fidelity_bounds, or ask for them with max_deletions"
+    )
 
 
 def _at_most(value: Any, bound: float) -> Any:

@@ -25,8 +25,8 @@ from .._runtime.threads import cores, in_threads, one_blas_thread
 # The outputs, their gradient, and the copies that one stage or one gradient makes of them, as complex numbers.
 _BYTES_OF_AN_OUTPUT_ENTRY = 128
 # From a job of this many bytes (9 qubits under a rate), lengths and large products are shared among threads.
-# From that many (13 qubits), one length outweighs the others, and BLAS shares each product instead.
 _WORTH_THREADS = 2**24
+# From this many (13 qubits), one length outweighs the others, and BLAS shares each product instead.
 _WORTH_BLAS_THREADS = 2**30
 
 
@@ -123,6 +123,7 @@ def _plan(groups: tuple[Operators, ...], dimension: int) -> _Plan:
             continue
         start = cheapest_start(operators, dimension, paths)
         path = path_of(operators)
+        # Moving a byte of the images counts as one multiplication.
         by_rows = _rows_cost(operators, dimension) + _map_bytes(operators, dimension)
         by_outputs = 2 * start.multiplications + measuring_cost(dimension, operators.out_size)
         # These outputs may give the next length a cheaper start.
@@ -152,35 +153,30 @@ def petz_slope_bytes(groups: Sequence[Operators], dimension: int) -> int:
 
 
 def petz_slope(
-    groups: Sequence[Operators], codewords: Inexact[np.ndarray, "K word"], *, negligible: float = 0.0
+    groups: Sequence[Operators], codewords: Inexact[np.ndarray, "K word"]
 ) -> tuple[float, Inexact[np.ndarray, "K word"]]:
-    """The Petz fidelity F of the span of the codewords, and G with dF = Re <G, d codewords>.
-
-    An output length whose probability is below `negligible` counts as 1 / K^2, which is what guessing gives.
-    """
-    likely = [operators for operators in groups if operators.probability >= negligible]
-    skipped = sum(float(operators.probability) for operators in groups if operators.probability < negligible)
-    chances = np.array([operators.probability for operators in likely], float)
-    slope = slope_of_mixture(likely, codewords, chances)
-    return float(chances @ slope.values) + skipped / len(codewords) ** 2, slope.gradient
+    """The Petz fidelity F of the span of the codewords, and G with dF = Re <G, d codewords>."""
+    chances = np.array([operators.probability for operators in groups], float)
+    slope = slope_of_mixture(groups, codewords, chances)
+    return float(chances @ slope.values), slope.gradient
 
 
 def slope_of_mixture(
     groups: Sequence[Operators],
     codewords: Inexact[np.ndarray, "K word"],
     chances: Float[np.ndarray, " length"],
-    shares_cores: bool = False,
+    manages_threads: bool = False,
 ) -> Slope:
     """The same with `chances` for the probabilities of the output lengths.
 
-    With `shares_cores` it chooses the threads itself. Otherwise it runs on the caller's, with the caller's BLAS limit.
+    With `manages_threads` it chooses its threads. Otherwise it runs on the caller's, with the caller's BLAS limit.
     """
     whitening = inverse_sqrt(codewords @ adjoint(codewords))
     basis = np.asarray(whitening @ codewords)
     plan = _plan(tuple(groups), len(basis))
     with ExitStack() as stack:
         workers = _Workers(threads=1, map=map)
-        if shares_cores and plan.size < _WORTH_BLAS_THREADS:
+        if manages_threads and plan.size < _WORTH_BLAS_THREADS:
             stack.enter_context(one_blas_thread())
             if plan.size > _WORTH_THREADS:
                 workers = _Workers(threads=cores(), map=partial(in_threads, workers=cores()))

@@ -48,7 +48,8 @@ def petz_with_host_gradient(form: Representation, lengths: Sequence[Length]) -> 
 
     def on_host(arguments: tuple[np.ndarray, list[Any]]) -> tuple[float, Any]:
         codewords, chances = arguments
-        slope = slope_of_mixture(groups, codewords.reshape(len(codewords), -1), np.array(chances), shares_cores=True)
+        flat = codewords.reshape(len(codewords), -1)
+        slope = slope_of_mixture(groups, flat, np.array(chances), manages_threads=True)
         return float(slope.values @ chances), (slope.gradient, list(slope.values))
 
     return with_host_gradient(in_jax, on_host, (form.tensor(), [length.operators.probability for length in lengths]))

@@ -38,9 +38,9 @@ def packed_grams(states: Inexact[Array, "B K word"], table: Int[np.ndarray, "A o
 def _packed_by_blas(states: Inexact[np.ndarray, "B K word"], table: Int[np.ndarray, "A out"]) -> Any:
     """(AK AK, B), in steps of as many codes as fit a cache.
 
-    `blocks_blas.py` has a loop of its own, which sums the products of one code. Here each product is a result. Taking
-    that loop's products was measured at 1.2 times the time on complex 8-qubit codes, 1.5 times on real ones, and 1.6
-    times on 4-qubit codes: its triangle must be weighted and mirrored for every code, and not once.
+    `blocks_blas.py` has a similar loop, which sums many products into one code's matrix. It multiplies a triangle, and
+    mirrors it once. Here every code has its own matrix, so each would have to be mirrored. With that loop, this took
+    1.2 times as long on complex 8-qubit codes, 1.5 times on real ones, and 1.6 times on 4-qubit codes.
     """
     batch, dimension, words = states.shape
     is_complex = np.iscomplexobj(states)

@@ -72,7 +72,12 @@ class _Take(NamedTuple):
 
 
 class _Gather:
-    """Fills the planes for one step: it reads slices, splits them into real planes, and takes the tails from those."""
+    """Fills the planes for one step, in three passes. `blocks.py` defines the terms.
+
+    1. Read: copy out each *slice*, a contiguous part of a codeword with `span` entries.
+    2. Split the slices into real and imaginary planes.
+    3. Take: for each *tail*, pick its row out of the slice, in contiguous *runs* of entries.
+    """
 
     def __init__(
         self, states: Inexact[np.ndarray, "K word"], layout: Layout, planes: Float[np.ndarray, "plane row batch width"]
@@ -199,7 +204,7 @@ class _Products:
 
 
 def _strip_height(strip: int | None, count: int, width: int) -> int:
-    """The most rows, up to `strip`, that BLAS multiplies unpacked. All `count` of them, if those are too few."""
+    """The most rows, up to `strip`, that BLAS multiplies unpacked. If that is fewer than four, all `count` rows."""
     if strip is None:
         return count
     height = min(strip, _UNPACKED_ENTRIES // count, UNPACKED_PRODUCTS // (count * width))

@@ -68,12 +68,14 @@ def slope_of_rows(rows: Inexact[np.ndarray, "AK d"], dimension: int) -> tuple[fl
 def slope_of_outputs(
     choi: Inexact[np.ndarray, "K d K d"], weight: float = 1.0
 ) -> tuple[float, Inexact[np.ndarray, "K d K d"]]:
-    """F, and `weight` times its gradient in the outputs rho_ij. Only those with i <= j are turned.
+    """F, and `weight` times its gradient in the outputs rho_ij.
 
     Let sum_i rho_ii = W diag(s^2) W^†, V = W diag(s^-1/2) and D_ij = V^† rho_ij V. Then F = sum_ij |D_ij|^2 / K^2.
     With E = sum_ij D_ij D_ji,
 
         G_ij = 2 / K^2 V (D_ij - delta_ij [E_ab / (s_a + s_b)]) V^†.
+
+    D_ij and G_ij are computed for i <= j. The others are their adjoints.
     """
     dimension = len(choi)
     roots, vectors = _support(choi.trace(axis1=0, axis2=2))

@@ -23,7 +23,7 @@ from .._channels.stages import Deletions
 from .._kernels.arrays import Array, einsum, multiply, namespace
 from .._kernels.outputs import with_error_at
 
-# Stages compare by identity, so equal beginnings of two paths are equal keys.
+# Stages compare by identity. `_one_deletion` is cached, so that paths which begin alike have equal beginnings.
 Path = tuple[Stage, ...]
 
 # What one pass over an entry in memory costs, in the multiplications of a matrix product. Fitted at 8 to 12 qubits.
@@ -133,14 +133,14 @@ def local_error(stage: Stage) -> Inexact[Array, "written written read read"]:
     if state is not None:
         return einsum("bc,bxr,cys->xyrs", state, errors, errors.conj())
     weights = stage.unit_error_weights()
-    # The error that passes a flag on is the only one there, so its weight is one.
+    # A site that was erased earlier has just one operator, which keeps its flag. So that one has the weight 1.
     weights = namespace(weights).pad(weights, (0, stage.base - stage.kinds), constant_values=1)
     return einsum("bxr,bys->xyrs", multiply(errors, weights[:, None, None]), errors.conj())
 
 
 @cache
 def _moves(places: Places) -> list[list[tuple[int, int]]]:
-    """For each site, the pairs of counters in front of it and behind it that lie on some place, highest first."""
+    """For each site, the possible pairs (errors in front of it, errors up to and including it), highest first."""
     moves = []
     counters = [0]
     for site in range(places.sites):
@@ -163,7 +163,7 @@ def through_stage(
     if is_adjoint:
         error = error.conj().transpose(2, 3, 0, 1)
         writes = stage.reads
-    # Uniform places weigh on the smaller side.
+    # Equally likely places need one factor in all. It goes on the input or the output, whichever is smaller.
     scale = 1.0 if has_place_weights(stage) else 1 / stage.places.count
     grows = error.shape[0] > error.shape[2]
     by_counter = {0: choi * scale if grows else choi}

@@ -1,7 +1,8 @@
 """The encoded channel of a symmetric qubit code, in blocks of total spin.
 
 A channel that treats all positions alike leaves the state invariant under permutations. On such a state its stages
-commute, as long as none removes a qubit that an earlier one has added. So any of them is, in this order:
+can be sorted, as long as none removes a qubit that an earlier one has added. Noise that follows an added qubit is
+applied to that qubit by itself. So any such channel is, in this order:
 
 1. qubits are lost, by deletions, erasures or substitutions;
 2. the others suffer local noise;
@@ -28,7 +29,7 @@ from .encoded import OUTPUTS, Encoding, measuring_cost
 from .route import Alternative, Cost, Need, Product, Route
 from .symmetric import MERGED
 
-# Entries of the noise below this are rounding, and do not break its covariance.
+# Entries of the noise below this are dropped as rounding. Larger ones may be weak noise, and take the general blocks.
 _ROUNDING = 1e-16
 
 

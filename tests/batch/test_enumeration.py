@@ -73,3 +73,11 @@ def test_the_command_reports_on_shorter_codes(tmp_path):
     ]
     assert cli("batch", tmp_path / "all.jsonl", "--out", tmp_path / "results.jsonl", "--json").json["correctable"] == 10
     assert cli("enumerate", "--length", 4, "--dimension", 3, "--levels", 3, "--max-orbits", 0).status == 1
+
+
+def test_limits_far_above_what_there_is():
+    assert qj.enumerate_codes(4, 2, 2, max_orbits=10**12).codes
+    too_many_sets = qj.enumerate_codes(6, 2000, 2)
+    assert too_many_sets.exhaustive and not too_many_sets.codes
+    with pytest.raises(qj.TooLargeError, match="the length 1,000"):
+        qj.enumerate_codes(1002, 2, 2, repeat=501)

@@ -9,14 +9,13 @@ the span of the true operators. The channel carries these bounds, and a miss wit
 """
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Inexact
 
 from ..._channels.kraus import Kraus, uncertain_kraus
-from ..._errors import InputError
+from ..._errors import InputError, warn_user
 from ..._kernels.arrays import abs_squared, adjoint
 
 _EPSILON = float(np.finfo(float).eps)
@@ -72,11 +71,9 @@ def channel_from_operator(matrix: np.ndarray) -> Kraus:
 
 
 def _say_how_far(subject: str, distance: float) -> None:
-    warnings.warn(
+    warn_user(
         f"the map is not quite a channel, so the nearest one is taken: {subject} moves by {distance:.2g} in the "
-        "Frobenius norm. A miss that this could cause is undecided; tighten the solver's tolerances to settle it",
-        # Past this function, its caller and the function of `interop`.
-        stacklevel=4,
+        "Frobenius norm. A miss that this could cause is undecided; tighten the solver's tolerances to settle it"
     )
 
 
