@@ -19,8 +19,8 @@ def digit_sum_search(length: int, dimension: int, seed: int) -> np.ndarray:
         tables.append(number[sources[:, is_even[sources[0]]]].T.copy())
     # Adding a gradient back is one sparse product.
     back = [
-        csr_array((np.ones(own.size), (own.reshape(-1), np.arange(own.size))), (is_even.sum(), own.size))
-        for own in tables
+        csr_array((np.ones(table.size), (table.reshape(-1), np.arange(table.size))), (is_even.sum(), table.size))
+        for table in tables
     ]
     identity, states = np.eye(dimension), np.arange(dimension)
 

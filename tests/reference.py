@@ -54,7 +54,7 @@ def petz_fidelity(codewords, operators):
 def deletion_counts(sets, levels):
     length = len(sets[0][0])
     deltas = [
-        [{word[:p] + word[p + 1 :] for word in own if word[p] == str(b)} for own in sets]
+        [{word[:p] + word[p + 1 :] for word in words if word[p] == str(b)} for words in sets]
         for b in range(levels)
         for p in range(length)
     ]

@@ -19,7 +19,7 @@ def loops(monkeypatch):
 
 def test_plain_starts_run_together_on_all_devices(loops):
     result = qj.search(3, objective="fidelity", amplitudes="real", starts=32)
-    assert result.starts == 32 and result.fidelity > 0.8 and loops and all(own == [8] * 4 for own in loops)
+    assert result.starts == 32 and result.fidelity > 0.8 and loops and all(lanes == [8] * 4 for lanes in loops)
 
 
 def test_starts_within_a_symmetry_are_solved_on_the_devices(loops):

@@ -33,7 +33,7 @@ def assert_equals_single_verdicts(batch, makers, channel):
 def padded(candidates, size):
     length = len(candidates[0][0][0])
     return np.array(
-        [[[[*map(int, w)] for w in own] + [[-1] * length] * (size - len(own)) for own in sets] for sets in candidates]
+        [[[[*map(int, w)] for w in row] + [[-1] * length] * (size - len(row)) for row in sets] for sets in candidates]
     )
 
 
@@ -108,7 +108,7 @@ def test_large_word_sets_equal_single_verdicts(rng):
     words = padded([random_sets(rng, 7, 2, 2, 20) for _ in range(70)], 20)
     words[3, 0, 1], words[4, 1] = words[3, 0, 0], -1
     batch = qj.verify_word_batch(words, qj.Deletion(), 2)
-    makers = [lambda one=one: qj.WordCode([[w for w in own if w[0] >= 0] for own in one.tolist()], 2) for one in words]
+    makers = [lambda one=one: qj.WordCode([[w for w in row if w[0] >= 0] for row in one.tolist()], 2) for one in words]
     assert_equals_single_verdicts(batch, makers, qj.Deletion())
     assert sorted(batch.errors) == [3, 4]
 
@@ -193,7 +193,7 @@ def test_a_word_batch_equals_single_verdicts(rng, monkeypatch, name, size, chann
     assert_equals_single_verdicts(
         batch,
         [
-            lambda one=one: qj.WordCode([[w for w in own if set(w) != {-1}] for own in one.tolist()], code.levels)
+            lambda one=one: qj.WordCode([[w for w in row if set(w) != {-1}] for row in one.tolist()], code.levels)
             for one in words
         ],
         channel,
@@ -203,7 +203,7 @@ def test_a_word_batch_equals_single_verdicts(rng, monkeypatch, name, size, chann
 
 @pytest.mark.parametrize("length", [9, 40, 70])
 def test_word_batches_of_long_words(rng, length):
-    tails = [[w + "1" * (length - 8) for w in own] for own in relabelled_sets(rng, "nakayama-hagiwara-8")]
+    tails = [[w + "1" * (length - 8) for w in row] for row in relabelled_sets(rng, "nakayama-hagiwara-8")]
     near = [[tails[0][0], tails[0][1][:-1] + "0"], tails[1]]
     batch = qj.verify_word_batch(padded([tails, near], 2).astype(np.uint8), qj.Deletion())
     assert batch.correctable.tolist() == [True, False]

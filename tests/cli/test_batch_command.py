@@ -43,7 +43,7 @@ def test_a_malformed_candidate_has_its_own_row(files, tmp_path):
 def test_stacks_folders_and_standard_input(tmp_path, monkeypatch):
     folder, out = tmp_path / "codes", tmp_path / "codes" / "results.jsonl"
     good, bad = (qj.load(name).to_dense().codewords for name in ("hagiwara-nakayama-4", "leung-4"))
-    words = np.array([[[*map(int, word)] for word in own] for own in qj.load("shibayama-6").codewords])
+    words = np.array([[[*map(int, word)] for word in row] for row in qj.load("shibayama-6").codewords])
     folder.mkdir()
     np.save(folder / "a.npy", np.array([bad, 3 * good, 0 * good]))
     np.save(folder / "b.npy", good)

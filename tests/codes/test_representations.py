@@ -46,9 +46,9 @@ def test_representations_agree(rng, channel):
         expected, verdict = reference.gram(dense.codewords, channel.kraus_operators(4, 2)), qj.verify(dense, channel)
         for code in (dense, symmetric, symmetric.to_words(), symmetric.to_mps()):
             np.testing.assert_allclose(qj.gram(code, channel), expected, atol=1e-13)
-            own = qj.verify(code, channel)
-            assert own.correctable == verdict.correctable
-            assert own.theorem or own.violation == pytest.approx(verdict.violation, abs=1e-13)
+            found = qj.verify(code, channel)
+            assert found.correctable == verdict.correctable
+            assert found.theorem or found.violation == pytest.approx(verdict.violation, abs=1e-13)
             assert qj.kl_loss(code, channel) == pytest.approx(
                 (abs(expected - np.einsum("abii,jk->abjk", expected, np.eye(2)) / 2) ** 2).sum(), abs=1e-13
             )

@@ -169,7 +169,7 @@ def test_truncation_reports_a_true_bound():
 
 
 def test_a_fidelity_that_had_to_be_truncated_says_so():
-    code = qj.WordCode([[word + "0" * 56 for word in own] for own in qj.load("hagiwara-nakayama-4").codewords])
+    code = qj.WordCode([[word + "0" * 56 for word in row] for row in qj.load("hagiwara-nakayama-4").codewords])
     with pytest.warns(UserWarning, match="low by up to 0.00") as caught:
         assert qj.fidelity(code, qj.DeletionRate(0.001)) == pytest.approx(0.999**60 + 0.06 * 0.999**59)
     assert [warning.filename for warning in caught] == [__file__]

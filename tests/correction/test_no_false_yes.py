@@ -84,7 +84,7 @@ def test_exact_failures_and_moments_equal_the_definition(rng, length, levels, t)
     for _ in range(25):
         chosen = rng.permutation(len(support))[:4].reshape(2, 2)
         code = qj.SymmetricCode(
-            [{support[k]: int(rng.choice([1, -1, 2])) for k in own} for own in chosen], length, levels
+            [{support[k]: int(rng.choice([1, -1, 2])) for k in row} for row in chosen], length, levels
         )
         expected = reference.violation(code.to_dense().codewords, reference.deletions(length, levels, t))
         assert qj.verify(code, qj.Deletion(t)).violation == pytest.approx(expected, abs=1e-14)

@@ -49,7 +49,7 @@ def test_measurement_unitaries_and_recovery_operators(rng):
 def test_a_decoder_passes_through_jit_and_vmap(rng, x64):
     decoder = qj.recovery(qj.load("shibayama-6"), qj.Deletion())
     states = gaussian(rng, 4, 3, 3, 3, 3, 3)
-    both = jax.jit(jax.vmap(lambda own, state, k: own.correct(own.measure(state, k), k), (None, 0, 0)))
+    both = jax.jit(jax.vmap(lambda given, state, k: given.correct(given.measure(state, k), k), (None, 0, 0)))
     found = both(decoder, states, np.arange(4))
     np.testing.assert_allclose(found[:, :3], decoder.amplitudes(states)[np.arange(4), np.arange(4)], atol=1e-12)
 

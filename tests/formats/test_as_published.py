@@ -76,7 +76,7 @@ LEUNG = [
     "1,0,0,0,0,0,0,0,0,0,0,0,0,0,0,1\n0,0,0,1,0,0,0,0,0,0,0,0,1,0,0,0",
     ",0,1\n" + "\n".join(f"{k},{0.7071 * (k in (0, 15))},{0.7071 * (k in (3, 12))}" for k in range(16)),
     "[" + "; ".join(f"{0.5 * (k in (0, 15))} {-0.5 * (k in (3, 12))}" for k in range(16)) + "]",
-    json.dumps([[0.5 * (k in own) for k in range(16)] for own in ((0, 15), (3, 12))]),
+    json.dumps([[0.5 * (k in used) for k in range(16)] for used in ((0, 15), (3, 12))]),
 ]
 
 

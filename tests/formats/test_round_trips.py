@@ -128,7 +128,7 @@ def test_spins_and_photons(rng):
                 for row in amplitudes
             ]
             assert_same_codewords(
-                qj.loads(head + "\n".join(f"|{i}> = {' '.join(own)}" for i, own in enumerate(terms))), expected
+                qj.loads(head + "\n".join(f"|{i}> = {' '.join(row)}" for i, row in enumerate(terms))), expected
             )
 
 

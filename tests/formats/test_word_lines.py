@@ -49,9 +49,9 @@ LEFT = [
 def taken_rows(lines):
     stacks, names = read_word_lines(lines)
     for rows, words, levels in stacks:
-        for row, own in zip(rows.tolist(), words.tolist(), strict=True):
+        for row, sets in zip(rows.tolist(), words.tolist(), strict=True):
             code = read_line(lines[row], None)
-            spelled = [["".join(map(str, word)) for word in each if word[0] >= 0] for each in own]
+            spelled = [["".join(map(str, word)) for word in each if word[0] >= 0] for each in sets]
             assert (spelled, levels, names.get(row)) == (
                 [list(each) for each in code.codewords],
                 code.levels,
@@ -85,9 +85,9 @@ def test_a_line_that_differs_from_the_first_in_one_byte_is_not_taken_for_its_lik
 def bulk_readings(lines):
     stacks, names = read_word_lines(lines)
     return {
-        row: (own, stack.levels, names.get(row))
+        row: (sets, stack.levels, names.get(row))
         for stack in stacks
-        for row, own in zip(stack.rows.tolist(), stack.words.tolist(), strict=True)
+        for row, sets in zip(stack.rows.tolist(), stack.words.tolist(), strict=True)
     }
 
 

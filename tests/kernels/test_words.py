@@ -50,7 +50,7 @@ def test_a_hash_clash_changes_nothing(rng, monkeypatch):
 @pytest.mark.parametrize("channel", [qj.Deletion(), qj.Insertion()])
 def test_words_of_hundreds_of_symbols(rng, channel):
     prefix = "".join(map(str, rng.integers(3, size=200)))
-    sets = [[prefix + word for word in own] for own in relabelled_sets(rng, "shibayama-6")]
+    sets = [[prefix + word for word in words] for words in relabelled_sets(rng, "shibayama-6")]
     verdict = qj.verify(qj.WordCode(sets), channel)
     assert verdict.correctable and verdict.exact
     sets[0].pop()
@@ -59,6 +59,6 @@ def test_words_of_hundreds_of_symbols(rng, channel):
 
 def test_amplitudes_take_the_sparse_route(rng):
     sets = random_sets(rng, 5, 3, 3, 40)
-    code = qj.WordCode([dict(zip(own, gaussian(rng, len(own)), strict=True)) for own in sets], 3)
+    code = qj.WordCode([dict(zip(words, gaussian(rng, len(words)), strict=True)) for words in sets], 3)
     expected = reference.gram(code.to_dense().codewords, reference.deletions(5, 3)) / 5
     np.testing.assert_allclose(qj.gram(code, qj.Deletion()), expected, atol=1e-14)
