@@ -22,6 +22,7 @@ PROBLEM, VECTOR = Problem(DenseAnsatz(3, 2, 2, True), qj.Deletion(), "petz"), np
 def check_lowering(function, *arguments):
     module = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
     targets = re.findall(r"custom_call @([\w.]+)", module)
+    # A program that only returns its arguments holds no stablehlo operation.
     assert "func.func public @main" in module
     assert not [target for target in targets if re.search("callback|lapack|python", target)]
     assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)", module)
