@@ -93,6 +93,16 @@ def test_a_symmetric_code_has_the_same_enumerators_as_a_chain():
     np.testing.assert_allclose(enumerators.enumerators(form_of(code.to_mps()), BUDGET), exact, rtol=1e-10, atol=0)
 
 
+def test_a_zero_of_an_enumerator_does_not_depend_on_how_the_sites_are_rounded(rng):
+    code = qj.load("gnu:4,3")
+    exact = np.array(enumerators.enumerators(form_of(code), BUDGET))
+    assert (exact == 0).any()
+    for _ in range(25):
+        sites = [site * rng.uniform(0.5, 2) for site in code.to_mps().sites]
+        values, errors = enumerators.mps.enumerators(sites, BUDGET)
+        np.testing.assert_array_equal(abs(values) <= errors, exact == 0)
+
+
 @slow
 def test_the_enumerator_of_a_surface_code_counts_its_stabilisers():
     weights = np.zeros(26)

@@ -26,6 +26,10 @@ _SMALL_BOND = 6
 _SPARSE_ENTRIES = 2
 # The rounding error is taken as this multiple of the difference between two sweeps.
 _MARGIN = 10
+# Two sweeps agree that closely by chance for one entry in 20. So an entry that is within this many such errors of zero
+# gets more sweeps. A zero then escapes with a chance of less than 1e-4.
+_DOUBTFUL = 1000
+_MOST_REPEATS = 4
 
 
 def enumerators(sites: Sites, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
@@ -35,10 +39,16 @@ def enumerators(sites: Sites, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
     """
     values = _swept(sites, budget)
     random = np.random.default_rng(0)
-    shaken = [site * (1 + np.finfo(float).eps * random.integers(-2, 3, site.shape)) for site in sites]
-    # The two can agree by chance, but never better than their last digits.
-    least = len(sites) * np.finfo(float).eps * np.maximum(values, 1)
-    return values, _MARGIN * np.maximum(abs(_swept(shaken, budget) - values), least)
+    epsilon = np.finfo(float).eps
+    # Sweeps never agree better than their last digits.
+    errors = _MARGIN * len(sites) * epsilon * np.maximum(values, 1)
+    for _ in range(_MOST_REPEATS):
+        shaken = [site * (1 + epsilon * random.integers(-2, 3, site.shape)) for site in sites]
+        errors = np.maximum(errors, _MARGIN * abs(_swept(shaken, budget) - values))
+        may_be_zero = (errors < abs(values)) & (abs(values) < _DOUBTFUL * errors)
+        if not may_be_zero.any():
+            break
+    return values, errors
 
 
 def _swept(sites: Sites, budget: Budget) -> np.ndarray:
