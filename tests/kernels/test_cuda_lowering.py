@@ -22,8 +22,8 @@ PROBLEM, VECTOR = Problem(DenseAnsatz(3, 2, 2, True), qj.Deletion(), "petz"), np
 def check_lowering(function, *arguments):
     module = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
     targets = re.findall(r"custom_call @([\w.]+)", module)
-    # A program that only returns its arguments holds no stablehlo operation.
-    assert "func.func public @main" in module
+    only_returns_its_arguments = not jax.make_jaxpr(function)(*arguments).eqns
+    assert "stablehlo" in module or only_returns_its_arguments
     assert not [target for target in targets if re.search("callback|lapack|python", target)]
     assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)", module)
     assert all("HIGHEST" in line for line in module.splitlines() if "stablehlo.dot_general" in line and "f32" in line)
