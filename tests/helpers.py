@@ -10,10 +10,17 @@ import numpy as np
 
 import qidjax as qj
 from qidjax._cli import main
+from qidjax._routes import table
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
 CORRECTING = ["shibayama-6", "hagiwara-nakayama-4", "nakayama-hagiwara-8", "three-qutrit-pi"]
+
+
+def keep_only_route(monkeypatch, route):
+    """Take the other routes to the same product out of the table."""
+    others = [other for other in table.ROUTES if other.gives is not route.gives]
+    monkeypatch.setattr(table, "ROUTES", [*others, route])
 
 
 def gaussian(rng, *shape, real=False):

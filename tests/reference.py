@@ -51,6 +51,17 @@ def petz_fidelity(codewords, operators):
     return (abs(traces) ** 2).sum() / len(codewords) ** 2
 
 
+def petz_fidelity_by_svd(codewords, operators):
+    """It squares no singular value, so it keeps its digits near an exact code too."""
+    dimension = len(codewords)
+    basis = np.linalg.qr(np.reshape(codewords, (dimension, -1)).T)[0]
+    images = np.hstack(list(operators @ basis))
+    _, values, vectors = np.linalg.svd(images, full_matrices=False)
+    root = (vectors.conj().T * values) @ vectors
+    traces = root.reshape(len(operators), dimension, len(operators), dimension).trace(axis1=1, axis2=3)
+    return np.linalg.norm(traces) ** 2 / dimension**2
+
+
 def deletion_counts(sets, levels):
     length = len(sets[0][0])
     deltas = [

@@ -17,7 +17,7 @@ from . import fidelity
 from .arrays import Array, Scalar, abs_squared, adjoint, einsum, matmul, namespace
 from .gram import as_tensor
 from .outputs import choi_of_rows, column_overlaps
-from .spectral import entropy, inverse_sqrt, positive_sqrt
+from .spectral import Eigenframe, entropy, positive_sqrt
 
 
 class ByGram(NamedTuple):
@@ -56,9 +56,13 @@ class ByOutputs(NamedTuple):
     choi: Inexact[Array, "K d K d"]
 
     def petz_fidelity(self, dimension: int) -> Scalar:
-        """sum_ij tr(rho_ij Z rho_ji Z) / K^2, where Z = (sum_i rho_ii)^(-1/2)."""
+        """sum_ij tr(rho_ij Z rho_ji Z) / K^2, where Z = (sum_i rho_ii)^(-1/2). It is taken in Z's eigenbasis."""
         output, joint = self.marginals(dimension)
-        scaled = matmul(joint.reshape(-1, len(output)), inverse_sqrt(output)).reshape(joint.shape)
+        size = len(output)
+        frame = Eigenframe(output)
+        turned_rows = matmul(adjoint(frame.vectors), joint.reshape(dimension, size, -1))
+        turned = matmul(turned_rows.reshape(-1, size), frame.vectors)
+        scaled = frame.over_root(turned).reshape(joint.shape)
         return (scaled * scaled.T).sum().real / dimension**2
 
     def rows(self, dimension: int) -> Array:

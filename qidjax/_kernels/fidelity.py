@@ -15,7 +15,7 @@ from jaxtyping import Inexact
 
 from .arrays import Array, Scalar, abs_squared, adjoint, epsilon, iterate, matmul, multiply, namespace, stop_gradient
 from .outputs import column_overlaps
-from .spectral import factorise, from_spectrum, inverse_sqrt, positive_sqrt
+from .spectral import Eigenframe, factorise, from_spectrum, inverse_sqrt, positive_sqrt
 
 _MOST_ITERATIONS = 4000
 _FEW_ITERATIONS = 100
@@ -38,7 +38,8 @@ def fidelity_under(recovery: Inexact[Array, "RK d"], rows: Inexact[Array, "AK d"
 
 def petz_recovery(rows: Inexact[Array, "AK d"]) -> Inexact[Array, "AK d"]:
     """The transpose channel, rows (rows^† rows)^(-1/2): the polar factor on its support, with derivatives."""
-    return matmul(rows, inverse_sqrt(column_overlaps(rows)))
+    frame = Eigenframe(column_overlaps(rows))
+    return matmul(frame.over_root(matmul(rows, frame.vectors)), adjoint(frame.vectors))
 
 
 def _polar(matrix: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Float, Inexact
 
-from .arrays import Array, Scalar, adjoint, epsilon, matmul, multiply, namespace
+from .arrays import Array, Scalar, adjoint, epsilon, is_traced, matmul, multiply, namespace, stop_gradient
 
 
 def factorise(name: str, matrix: Array) -> tuple[Array, ...]:
@@ -60,78 +60,90 @@ def reciprocal(values: Array) -> Array:
     return xp.where(values == 0, 0, 1 / xp.where(values == 0, 1, values))
 
 
+class Eigenframe:
+    """Coordinates in which a positive matrix M is diagonal: D = U^† M U.
+
+    A function of M is f(M) = U f(D) U^† for every unitary U. So U is held fixed under differentiation, and no
+    derivative of an eigenvector is needed.
+
+    Near an exact code, M^(-1/2) has entries of up to 1e8. Written out, its rounding errors of 1e-8 would fall on every
+    direction. In these coordinates each direction has a relative error of its own.
+    """
+
+    def __init__(self, matrix: Inexact[Array, "N N"]) -> None:
+        self._values, self.vectors = root_spectrum(stop_gradient(matrix))
+        self._roots = None
+        if is_traced(matrix):
+            self._roots = _diagonal_roots(matmul(matmul(adjoint(self.vectors), matrix), self.vectors), self._values)
+
+    def times_root(self, rows: Inexact[Array, "rows N"]) -> Inexact[Array, "rows N"]:
+        """rows D^(1/2)."""
+        if self._roots is None:
+            return multiply(rows, self._values[None])
+        return matmul(rows, self._roots.root)
+
+    def over_root(self, rows: Inexact[Array, "rows N"]) -> Inexact[Array, "rows N"]:
+        """rows D^(-1/2) on the support of D, and zero on its kernel."""
+        if self._roots is None:
+            return multiply(rows, reciprocal(self._values)[None])
+        return matmul(rows, self._roots.inverse)
+
+
 def positive_sqrt(matrix: Inexact[Array, "N N"]) -> Inexact[Array, "N N"]:
     """The positive X with X^2 = M."""
-    if isinstance(matrix, np.ndarray):
-        return from_spectrum(*root_spectrum(matrix))
-    return _roots(matrix).root
+    frame = Eigenframe(matrix)
+    return matmul(frame.times_root(frame.vectors), adjoint(frame.vectors))
 
 
 def inverse_sqrt(matrix: Inexact[Array, "N N"]) -> Inexact[Array, "N N"]:
-    """M^(-1/2) on the support of M, and zero on its kernel."""
-    if isinstance(matrix, np.ndarray):
-        roots, vectors = root_spectrum(matrix)
-        return from_spectrum(reciprocal(roots), vectors)
-    return _roots(matrix).inverse
+    """M^(-1/2) on the support of M, and zero on its kernel. If M can be nearly singular, use `Eigenframe`."""
+    frame = Eigenframe(matrix)
+    return matmul(frame.over_root(frame.vectors), adjoint(frame.vectors))
 
 
 class _Roots(NamedTuple):
-    """X = sqrt(M), its pseudo-inverse, and the projector Q on its kernel. The spectrum only serves to solve with X."""
+    """X = sqrt(D), its pseudo-inverse, and the projector Q on its kernel."""
 
     root: Any
     inverse: Any
     kernel: Any
-    values: Any
-    vectors: Any
 
 
 @jax.custom_jvp
-def _roots(matrix: Array) -> _Roots:
-    values, vectors = root_spectrum(matrix)
-    return _Roots(
-        root=from_spectrum(values, vectors),
-        inverse=from_spectrum(reciprocal(values), vectors),
-        kernel=from_spectrum((values == 0).astype(values.dtype), vectors),
-        values=values,
-        vectors=vectors,
-    )
+def _diagonal_roots(diagonal: Array, values: Array) -> _Roots:
+    """The matrix `diagonal` is diag(values^2) up to rounding. It is passed for its derivatives, which are full."""
+    entries = (values, reciprocal(values), values == 0)
+    return _Roots(*(jnp.diag(entry).astype(diagonal.dtype) for entry in entries))
 
 
-@_roots.defjvp
-def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[_Roots, _Roots]:
-    """dX solves X dX + dX X = dM off the kernel. Posed as a linear solve, that differentiates without eigenvectors.
+@_diagonal_roots.defjvp
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[_Roots, _Roots]:
+    """dX solves X dX + dX X = dD off the kernel. Posed as a linear solve, that can be differentiated again.
 
     The rank is taken as constant. With L = X^+ dX Q, the kernel then turns by dQ = -L - L^†, and the pseudo-inverse
     changes by X^+ L + (X^+ L)^† - X^+ dX X^+.
     """
-    found = _roots(primals[0])
-    root, inverse, kernel = found[:3]
-    values, vectors = jax.lax.stop_gradient((found.values, found.vectors))
+    found = _diagonal_roots(*primals)
+    root, inverse, kernel = found
+    values = primals[1]
     sums = values[:, None] + values[None]
 
     def on_kernel(matrix: Array) -> Array:
         return matmul(matmul(kernel, matrix), kernel)
 
     def solve(_: Any, right: Array) -> Array:
-        turned = multiply(matmul(matmul(adjoint(vectors), right), vectors), 1 / jnp.where(sums == 0, 1, sums))
-        return matmul(matmul(vectors, turned), adjoint(vectors))
+        return multiply(right, 1 / jnp.where(sums == 0, 1, sums))
 
     change = (tangents[0] + adjoint(tangents[0])) / 2
     of_root = jax.lax.custom_linear_solve(
         lambda matrix: matmul(root, matrix) + matmul(matrix, root) + on_kernel(matrix),
         change - on_kernel(change),
         solve,
-        lambda _, right: solve(_, right.conj()).conj(),
+        transpose_solve=solve,
     )
     turn = matmul(matmul(inverse, of_root), kernel)
     of_inverse = matmul(inverse, turn) + adjoint(matmul(inverse, turn)) - matmul(matmul(inverse, of_root), inverse)
-    return found, _Roots(
-        root=of_root,
-        inverse=of_inverse,
-        kernel=-turn - adjoint(turn),
-        values=jnp.zeros_like(values),
-        vectors=jnp.zeros_like(vectors),
-    )
+    return found, _Roots(root=of_root, inverse=of_inverse, kernel=-turn - adjoint(turn))
 
 
 def entropy(matrix: Inexact[Array, "N N"]) -> Scalar:

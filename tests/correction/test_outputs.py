@@ -17,7 +17,7 @@ from qidjax._routes import table
 from qidjax._routes.encoded import IMAGES, OUTPUTS
 from qidjax._routes.spin import SPIN_BLOCKS
 from tests import reference
-from tests.helpers import gaussian, random_codewords, random_density, random_ket, random_kraus
+from tests.helpers import gaussian, keep_only_route, random_codewords, random_density, random_ket, random_kraus
 
 _RNG = np.random.default_rng(19)
 SIGMA = random_density(_RNG, 2)
@@ -32,8 +32,7 @@ def depolarising(p):
 def only(monkeypatch, route):
     """Take the other routes to an encoded channel out of the table. No noise in these tests is weak."""
     monkeypatch.setattr("qidjax._routes.encoded._may_be_weak", lambda stage: False)
-    routes = [other for other in table.ROUTES if other.gives is not route.gives]
-    monkeypatch.setattr(table, "ROUTES", [*routes, route])
+    keep_only_route(monkeypatch, route)
 
 
 def symmetric_code(rng, length, dimension=2):
