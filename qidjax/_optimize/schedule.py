@@ -15,6 +15,7 @@ search rows of `python -m bench` and the slow test for (7, 4).
 """
 
 import heapq
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -101,6 +102,9 @@ def _following(turn: _Turn) -> list[tuple[float, Candidate, int]]:
 
 def expected_starts(counts: Counts, start: int) -> float:
     """One over the chance that a candidate's start finds a code. `start` is its number, from 1 on."""
+    if counts.unknowns == 0 and start > 1:
+        # The symmetry leaves just one code, which the first start has tried.
+        return math.inf
     ratio = counts.equations / max(counts.unknowns, 1)
     if counts.unknowns >= counts.equations:
         # Solutions are expected, and with room to spare nearly every start reaches one.

@@ -8,7 +8,7 @@ import pytest
 
 import qidjax as qj
 from qidjax._kernels.newton import best_step_length, damped_change, gauss_newton
-from qidjax._optimize import roots
+from qidjax._optimize import roots, sparsify
 from qidjax._optimize.ansatz import DenseAnsatz, SymmetricAnsatz
 from qidjax._optimize.bases import real_phases, site_rotation
 from qidjax._optimize.objectives import Problem
@@ -36,6 +36,16 @@ def test_fewer_unknowns_never_mean_better_odds():
 def test_a_hopeless_count_gets_a_few_starts_and_then_ever_fewer():
     hopeless = Counts(unknowns=10, equations=1000)
     assert expected_starts(hopeless, 1) <= 100 and expected_starts(hopeless, 50) == 50 * expected_starts(hopeless, 1)
+
+
+def test_variants_with_no_unknowns_do_not_use_up_the_starts():
+    """Eighteen variants of the rotation groups each hold just one code here, and none of those corrects the channel."""
+    assert qj.search(5, channel=qj.Substitution(1), ansatz="auto", starts=100).found
+
+
+def test_the_schedule_goes_on_when_only_such_variants_are_left():
+    result = qj.search(3, ansatz="symmetric", symmetry="2T", starts=20)
+    assert (result.found, result.starts) == (False, 20)
 
 
 def test_the_schedule_favours_a_variant_with_enough_unknowns_and_starves_none():
@@ -83,6 +93,15 @@ def test_a_solver_gives_up_where_there_is_no_code(rng, monkeypatch, most_newton_
     vector, loss = roots.solve(equations, variant.random_vector(rng), lambda *report: reports.append(report))
     assert loss == pytest.approx((equations.residuals(vector.reshape(2, -1)) ** 2).sum())
     assert loss > 0.01 and len(reports) < 10
+
+
+def test_lbfgs_returns_the_loss_of_its_last_point_when_its_steps_run_out(rng):
+    variant = next(variants(family(6, 2, "digit-sum")))
+    equations = Equations(variant.system)
+    reported = []
+    vector, loss = roots._lbfgs(equations, variant.random_vector(rng), lambda _, loss: reported.append(loss), steps=7)
+    assert loss == pytest.approx((equations.residuals(vector.reshape(2, -1)) ** 2).sum())
+    assert loss < reported[-1] / 2
 
 
 def test_the_expansion_of_the_residuals_along_a_line(rng):
@@ -145,6 +164,21 @@ def test_sparsify_keeps_the_basis_that_a_channel_singles_out(rng):
     sparse = qj.sparsify(qj.DenseCode(mixed).named("mixed", {"note": 1}), flips)
     assert [len(codeword) for codeword in sparse.codewords] == [1, 1] and qj.verify(sparse, flips)
     assert (sparse.name, sparse.metadata) == ("mixed", {"note": 1})
+
+
+def test_pruning_does_not_repeat_a_batch_of_negligible_terms_that_failed(monkeypatch):
+    """Of three tiny terms, the code needs the largest."""
+    codewords = np.array([[1, 1e-13, 2e-13, 3e-13] + [0] * 12])
+    attempts = []
+
+    def solved(codewords, keep, problem):
+        attempt = (codewords.tolist(), keep.tolist())
+        assert attempt not in attempts
+        attempts.append(attempt)
+        return codewords * keep if keep[0, 0] and keep[0, 3] else None
+
+    monkeypatch.setattr(sparsify, "_solved", solved)
+    assert sparsify._pruned(codewords, problem=None, deadline=np.inf).nonzero()[1].tolist() == [0, 3]
 
 
 def test_sparsify_with_no_time_still_returns_a_correctable_code():

@@ -7,7 +7,6 @@ group maps to itself meets most conditions by Schur's lemma, and few parameters 
 import cmath
 import math
 from collections.abc import Iterator, Sequence
-from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -134,31 +133,35 @@ def _sums_of_dimension(dimension: int, parts: list[_Irreducible]) -> Iterator[tu
 
     Short choices come first, and those of one length are in lexicographic order.
     """
-
-    def repeats(number: int, count: int, left: int) -> Iterator[int]:
-        """How often this part can come, if `count` parts from this one on are to have `left` dimensions."""
-        part = parts[number]
-        most = min(len(part.copies), count, left // part.dimension)
-        for times in range(most, -1, -1):
-            if can_complete(number + 1, count - times, left - times * part.dimension):
-                yield times
-
-    @cache
-    def can_complete(number: int, count: int, left: int) -> bool:
-        if number == len(parts):
-            return count == left == 0
-        return next(repeats(number, count, left), None) is not None
+    reachable = _reachable_totals(dimension, parts)
 
     def choices(number: int, count: int, left: int) -> Iterator[tuple[int, ...]]:
+        """Of `count` parts from this number on, with `left` dimensions in all."""
         if not count:
             yield ()
             return
-        for times in repeats(number, count, left):
-            for rest in choices(number + 1, count - times, left - times * parts[number].dimension):
-                yield (number,) * times + rest
+        part = parts[number]
+        for times in range(min(len(part.copies), count), -1, -1):
+            remaining = (count - times, left - times * part.dimension)
+            if remaining in reachable[number + 1]:
+                for rest in choices(number + 1, *remaining):
+                    yield (number,) * times + rest
 
     for count in range(1, dimension + 1):
-        yield from choices(0, count, dimension)
+        if (count, dimension) in reachable[0]:
+            yield from choices(0, count, dimension)
+
+
+def _reachable_totals(most_dimensions: int, parts: list[_Irreducible]) -> list[set[tuple[int, int]]]:
+    """For each number, the pairs (how many parts, their dimensions in all) that the parts from it on can give."""
+    reachable = [{(0, 0)}]
+    for part in reversed(parts):
+        totals = set()
+        for count, dimensions in reachable[0]:
+            most_times = min(len(part.copies), (most_dimensions - dimensions) // part.dimension)
+            totals |= {(count + times, dimensions + times * part.dimension) for times in range(most_times + 1)}
+        reachable.insert(0, totals)
+    return reachable
 
 
 def _codes_that_carry(
