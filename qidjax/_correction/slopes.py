@@ -18,9 +18,10 @@ from .._kernels.arrays import adjoint
 from .._kernels.outputs import column_overlaps
 from .._kernels.slopes import product, slope_of_outputs, slope_of_rows
 from .._kernels.spectral import inverse_sqrt
-from .._routes.densities import Path, cheapest_start, local_error, path_of, through_stage
+from .._routes.densities import Path, cheapest_start, path_of
 from .._routes.encoded import EIGH_COST, measuring_cost
 from .._runtime.threads import cores, in_threads, one_blas_thread
+from .host_maps import KetMap, StageMap
 
 # The outputs, their gradient, and the copies that one stage or one gradient makes of them, as complex numbers.
 _BYTES_OF_AN_OUTPUT_ENTRY = 128
@@ -47,48 +48,6 @@ class Slope(NamedTuple):
     values: Float[np.ndarray, " length"]
     # G with dF = Re <G, d codewords>, where F is the mixture of `values`.
     gradient: Inexact[np.ndarray, "K word"]
-
-
-class _KetMap:
-    """The linear map from K codewords to the weighted bras <i|A_a^†, with its adjoint."""
-
-    def __init__(self, operators: Operators, dimension: int) -> None:
-        self.operators = operators
-        self.words = operators.levels**operators.length
-        # An edit takes each output word from one input word or from none, so a table of their numbers describes it.
-        # Number 0 stands for none. Other operators need their matrices.
-        self.is_gather = bool(operators.edits)
-        if self.is_gather:
-            numbers = np.arange(1.0, dimension * self.words + 1).reshape(dimension, -1)
-            self.table = np.ascontiguousarray(operators.images(numbers).real, np.intp)
-        else:
-            self.table = np.asarray(operators.images(np.eye(self.words))).conj()
-        weights = operators.weights()
-        # Equal weights scale the codewords, which are far fewer numbers than their images.
-        self.is_uniform = not np.ptp(weights) and all(stage.symbol_state() is None for stage in operators.stages)
-        self.scale = weights[0] ** 0.5 if self.is_uniform else 1.0
-
-    def rows(self, codewords: Inexact[np.ndarray, "K word"]) -> Inexact[np.ndarray, "AK out"]:
-        bras = self.scale * codewords.conj()
-        images = np.append(0, bras).take(self.table) if self.is_gather else bras @ self.table
-        return self._weighted(np.asarray(images)).reshape(-1, images.shape[2])
-
-    def pulled(self, gradient: Inexact[np.ndarray, "AK out"]) -> Inexact[np.ndarray, "K word"]:
-        """A gradient in the rows, as one in the codewords."""
-        images = self._weighted(gradient.reshape(len(self.table), -1, gradient.shape[1]))
-        if self.is_gather:
-            sums = np.zeros(1 + images.shape[1] * self.words, images.dtype)
-            np.add.at(sums, self.table.ravel(), images.ravel())
-            bras = sums[1:].reshape(-1, self.words)
-        else:
-            bras = (images @ adjoint(self.table)).sum(axis=0)
-        return np.asarray(self.scale * bras.conj())
-
-    def _weighted(self, bras: np.ndarray) -> np.ndarray:
-        """The weighting is its own adjoint."""
-        if self.is_uniform:
-            return bras
-        return np.asarray(self.operators.smoothly_weighted(bras.conj(), sides=1)).conj()
 
 
 class _Plan(NamedTuple):
@@ -143,8 +102,8 @@ def _plan(groups: tuple[Operators, ...], dimension: int) -> _Plan:
     return _Plan(ways, paths, size)
 
 
-_ket_map = lru_cache(maxsize=16)(_KetMap)
-_local_error = lru_cache(maxsize=256)(local_error)
+_ket_map = lru_cache(maxsize=16)(KetMap)
+_stage_map = lru_cache(maxsize=64)(StageMap)
 
 
 def petz_slope_bytes(groups: Sequence[Operators], dimension: int) -> int:
@@ -220,7 +179,8 @@ def _forwards(plan: _Plan, basis: np.ndarray, workers: _Workers) -> tuple[_ByPat
     outputs: _ByPath = {}
     for path, on_kets in plan.paths.items():
         if on_kets is None:
-            outputs[path] = np.asarray(through_stage(outputs[path[:-1]], path[-1], _local_error(path[-1])))
+            earlier = outputs[path[:-1]]
+            outputs[path] = _stage_map(path[-1], len(basis), earlier.dtype).forwards(earlier)
         else:
             rows[path] = _ket_map(on_kets, len(basis)).rows(basis)
             choi = reduce(iadd, workers.map(column_overlaps, workers.shares(rows[path], on_kets.count)))
@@ -234,7 +194,7 @@ def _backwards(plan: _Plan, dimension: int, rows: _ByPath, in_outputs: _ByPath, 
     for path, on_kets in reversed(plan.paths.items()):
         gradient = in_outputs.pop(path)
         if on_kets is None:
-            earlier = np.asarray(through_stage(gradient, path[-1], _local_error(path[-1]), is_adjoint=True))
+            earlier = _stage_map(path[-1], dimension, gradient.dtype).backwards(gradient)
             earlier += in_outputs.get(path[:-1], 0)
             in_outputs[path[:-1]] = earlier
         else:

@@ -4,14 +4,12 @@ A gradient G of an array X is meant as dF = Re <G, dX>. Only eigenvalues above r
 divides by a difference of them, so all hold at exact codes too.
 """
 
-from itertools import combinations_with_replacement
-
 import numpy as np
 from jaxtyping import Float, Inexact
 
 from .arrays import Array, adjoint
 from .outputs import column_overlaps
-from .spectral import root_spectrum
+from .spectral import rounding_noise
 
 # From this side on, a complex product is faster as three real ones. At 512 it takes a quarter less.
 _WORTH_THREE_PRODUCTS = 384
@@ -34,9 +32,9 @@ def product(left: Inexact[Array, "m k"], right: Inexact[Array, "k n"]) -> Inexac
 
 def _support(matrix: Inexact[Array, "N N"]) -> tuple[Float[np.ndarray, " rank"], Inexact[np.ndarray, "N rank"]]:
     """The roots of the eigenvalues that are not zero, and their eigenvectors."""
-    roots, vectors = root_spectrum(matrix)
-    zeros = np.count_nonzero(roots == 0)
-    return np.asarray(roots[zeros:]), np.asarray(vectors[:, zeros:])
+    values, vectors = np.linalg.eigh(matrix)
+    zeros = values.searchsorted(rounding_noise(values), side="right")
+    return np.sqrt(values[zeros:]), vectors[:, zeros:]
 
 
 def slope_of_rows(rows: Inexact[np.ndarray, "AK d"], dimension: int) -> tuple[float, Inexact[np.ndarray, "AK d"]]:
@@ -78,26 +76,38 @@ def slope_of_outputs(
     D_ij and G_ij are computed for i <= j. The others are their adjoints.
     """
     dimension = len(choi)
-    roots, vectors = _support(choi.trace(axis1=0, axis2=2))
+    roots, vectors = _support(np.einsum("ixiy->xy", choi))
     scaled = vectors * roots**-0.5
     scaled_adjoint = adjoint(scaled)
-    pairs = list(combinations_with_replacement(range(dimension), 2))
 
-    turned = np.empty((dimension, dimension, len(roots), len(roots)), choi.dtype)
-    for i, j in pairs[:-1]:
-        turned[i, j] = product(product(scaled_adjoint, choi[i, :, j]), scaled)
-        turned[j, i] = adjoint(turned[i, j])
+    turned = np.empty((dimension, len(roots)) * 2, choi.dtype)
     # The D_ii sum to diag(s), which gives the last of them.
-    turned[-1, -1] = np.diag(roots) - turned[:-1, :-1].trace()
+    last = np.diag(roots)
+    for i in range(dimension - 1):
+        _set_block_row(turned, i, _sandwiched(scaled_adjoint, choi[i, :, i:], scaled))
+        last = last - turned[i, :, i]
+    turned[-1, :, -1] = last
     squares = column_overlaps(turned.reshape(-1, len(roots)))
 
     through_sum = squares * (1 / (roots[:, None] + roots))
     scaled = scaled * (2 * weight / dimension**2)
     gradient = np.empty(choi.shape, choi.dtype)
-    for i, j in pairs:
-        if i == j:
-            gradient[i, :, i] = product(product(scaled, turned[i, i] - through_sum), scaled_adjoint)
-        else:
-            gradient[i, :, j] = product(product(scaled, turned[i, j]), scaled_adjoint)
-            gradient[j, :, i] = adjoint(gradient[i, :, j])
+    for i in range(dimension):
+        turned[i, :, i] -= through_sum
+        _set_block_row(gradient, i, _sandwiched(scaled, turned[i, :, i:], scaled_adjoint))
     return float(squares.trace().real) / dimension**2, gradient
+
+
+def _sandwiched(
+    left: Inexact[Array, "m d"], blocks: Inexact[np.ndarray, "d block d"], right: Inexact[Array, "d m"]
+) -> Inexact[np.ndarray, "m block m"]:
+    """left B right for each block B, in two products for all of them."""
+    size, count, _ = blocks.shape
+    half_done = product(left, blocks.reshape(size, -1))
+    return product(half_done.reshape(-1, size), right).reshape(len(left), count, -1)
+
+
+def _set_block_row(hermitian: Inexact[np.ndarray, "K d K d"], i: int, blocks: Inexact[np.ndarray, "d block d"]) -> None:
+    """Set the blocks (i, j) for j >= i, and their adjoints (j, i)."""
+    hermitian[i, :, i:] = blocks
+    np.conjugate(blocks[:, 1:].transpose(1, 2, 0), out=hermitian[i + 1 :, :, i])

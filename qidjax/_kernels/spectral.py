@@ -45,8 +45,12 @@ def root_spectrum(matrix: Inexact[Array, "N N"]) -> tuple[Float[Array, " N"], In
 def _spectrum(matrix: Array) -> tuple[Array, Array]:
     """The eigenvalues in rising order, with zero for those that are rounding noise, and the eigenvectors."""
     values, vectors = factorise("eigh", matrix)
-    noise = epsilon(values) * (4 + matrix.shape[-1] ** 0.5) * values[..., -1:]
-    return namespace(values).where(values <= noise, 0, values), vectors
+    return namespace(values).where(values <= rounding_noise(values), 0, values), vectors
+
+
+def rounding_noise(eigenvalues: Float[Array, " N"]) -> Any:
+    """The level up to which one of these eigenvalues, which are in rising order, cannot be told from zero."""
+    return epsilon(eigenvalues) * (4 + len(eigenvalues) ** 0.5) * eigenvalues[-1]
 
 
 def from_spectrum(values: Array, vectors: Array) -> Array:

@@ -15,7 +15,6 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from .devices import available_platforms
 from .real_vectors import TracedLeaves
 
 # Takes a real vector to one that is longer by one: the gradient, and last the value.
@@ -75,18 +74,17 @@ def _traced(vectors: jax.Array, in_jax: Slope, in_numpy: Slope) -> jax.Array:
 
 
 def _called_back(vectors: jax.Array, in_jax: Slope, in_numpy: Slope) -> jax.Array:
-    """The numbers travel as bytes. `enable_x64` holds for one thread, and the callback's would round them to single."""
-    # JAX calls back only through a backend of that name, which JAX_PLATFORMS may have left out.
-    if "cpu" not in available_platforms():
+    """NumPy works on XLA's own buffers. `pure_callback` would copy them, and could round them to single precision."""
+    try:
+        from jax.experimental.buffer_callback import buffer_callback
+    except ImportError:
+        # JAX plans to replace it. The traced form gives the same numbers, and is only slower to compile.
         return _traced(vectors, in_jax, in_numpy)
-    dtype = vectors.dtype
-    result = jax.ShapeDtypeStruct((*_longer(vectors.shape), dtype.itemsize), np.uint8)
 
-    def on_bytes(data: jax.Array) -> np.ndarray:
-        return _each(in_numpy, np.asarray(data).view(dtype)[..., 0])[..., None].view(np.uint8)
+    def fill(context: Any, slopes: Any, given: Any) -> None:
+        np.asarray(slopes)[...] = _each(in_numpy, np.asarray(given))
 
-    data = jax.pure_callback(on_bytes, result, jax.lax.bitcast_convert_type(vectors, np.uint8))
-    return jax.lax.bitcast_convert_type(data, dtype)
+    return jnp.asarray(buffer_callback(fill, jax.ShapeDtypeStruct(_longer(vectors.shape), vectors.dtype))(vectors))
 
 
 def _lowered_for_the_cpu(context: Any, *arrays: Any, **forms: Slope) -> Any:

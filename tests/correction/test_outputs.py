@@ -11,6 +11,7 @@ from bench import fidelity_baseline
 from qidjax._channels.channel import operators_of
 from qidjax._codes.code import form_of
 from qidjax._correction import simulation
+from qidjax._correction.host_maps import StageMap
 from qidjax._correction.lengths import planned_lengths
 from qidjax._correction.slopes import petz_slope
 from qidjax._routes import table
@@ -347,3 +348,22 @@ def test_the_curvature_of_the_coherent_information_where_eigenvalues_coincide_an
     near = [along(k * 1e-3) for k in range(-2, 3)]
     expected = np.dot([-1, 16, -30, 16, -1], near) / 12e-6
     assert jax.jit(jax.hessian(along))(0.0) == pytest.approx(expected, rel=1e-6) and abs(expected) > 0.1
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize(
+    "channel",
+    [qj.Deletion(), qj.Deletion(weights=[0.5, 0.3, 0.2]), qj.Erasure(1), qj.Insertion(sigma=SIGMA), GENERAL_NOISE],
+    ids=["deletion", "weighted deletion", "erasure", "insertion", "noise"],
+)
+def test_a_stage_on_the_host_and_its_adjoint_against_explicit_operators(rng, channel, dtype):
+    (operators,) = operators_of(channel, 3, 2)
+    (stage,) = operators.stages
+    stage_map = StageMap(stage, 2, np.dtype(dtype))
+    kraus = channel.kraus_operators(3, 2)
+    before = gaussian(rng, *stage_map.in_shape, real=dtype is float)
+    after = gaussian(rng, *stage_map.out_shape, real=dtype is float)
+    forwards = np.einsum("axr,irjs,ays->ixjy", kraus, before, kraus.conj(), optimize=True)
+    backwards = np.einsum("axr,ixjy,ays->irjs", kraus.conj(), after, kraus, optimize=True)
+    np.testing.assert_allclose(stage_map.forwards(before), forwards, atol=1e-13)
+    np.testing.assert_allclose(stage_map.backwards(after), backwards, atol=1e-13)
