@@ -15,7 +15,7 @@ from .._kernels.arrays import Array, is_traced
 from .._kernels.spectral import inverse_sqrt
 from .._pytree import Pytree
 from .._runtime.memory import require_memory
-from .._runtime.placement import Placement, host_doubles, place
+from .._runtime.placement import Placement, host_doubles, place, reshaped
 from .sets import WordSets
 
 DEFAULT_TOLERANCE = 1e-10
@@ -80,7 +80,7 @@ class Representation(Pytree, ABC):
         """All amplitudes, with one axis for each qudit."""
         job = f"writing {self.length} qudits of {self.levels} levels as a dense tensor"
         require_memory(self.bytes_to_expand, job, "verify and gram need none for deletions and insertions")
-        return self.expanded().reshape(self.dimension, *(self.levels,) * self.length)
+        return reshaped(self.expanded(), (self.dimension, *(self.levels,) * self.length))
 
     def terms(self) -> Terms:
         codewords = host_doubles(self.tensor())

@@ -15,7 +15,7 @@ from .._kernels.arrays import Array, abs_squared, adjoint, common, einsum, is_tr
 from .._pytree import Pytree
 from .._runtime.inputs import as_array
 from .._runtime.memory import require_memory
-from .._runtime.placement import place, to_host
+from .._runtime.placement import place, reshaped, to_host
 from .decoder_plan import METHODS, Plan, plan_recovery
 from .gram import errors_on
 from .verdict import DEFAULT_TOLERANCE, as_tolerance
@@ -150,7 +150,7 @@ class Recovery(Pytree):
             raise InputError(
                 f"states must end in an axis of {size} or in {self.length} axes of {self.levels}, got {kets.shape}"
             )
-        return place(kets).run(_reshaped, kets, shape=(*kets.shape[: kets.ndim - self.length], size))
+        return reshaped(kets, (*kets.shape[: kets.ndim - self.length], size))
 
     def __repr__(self) -> str:
         return f"Recovery(method={self.method!r}, rank={self.rank}, length={self.length}, levels={self.levels})"
@@ -193,7 +193,3 @@ def decoder_basis(codewords: Array, operators: Operators, coefficients: Array) -
     """u_k^i = sum_a c[k, a] A_a|i> for the exact decoder, and sum_aj c[k, i, a, j] A_a|j> for an approximate one."""
     images = operators.images(flat_states(codewords))
     return einsum("ka,aix->kix" if coefficients.ndim == 2 else "kiaj,ajx->kix", coefficients, images)
-
-
-def _reshaped(array: Array, shape: tuple[int, ...]) -> Array:
-    return array.reshape(shape)

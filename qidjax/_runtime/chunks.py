@@ -17,7 +17,7 @@ from .._kernels.arrays import Array
 from .devices import default_devices, is_accelerator, vectorising_options
 from .memory import device_memory_left
 from .placement import HOST, Device, is_on_device, place, to_host
-from .precision import double_precision
+from .precision import as_new_objects, double_precision
 from .threads import cores, in_threads
 
 DEFAULT_MEMORY_BUDGET = 2**29
@@ -82,7 +82,7 @@ def spread_over_devices(batch: Any, shared: Any) -> tuple[Any, Any]:
     mesh = Mesh(np.array(devices), ("items",))
     split = NamedSharding(mesh, jax.P("items"))
     copied = NamedSharding(mesh, jax.P())
-    return jax.device_put(padded, split), jax.device_put(shared, copied)
+    return jax.device_put(padded, split), jax.device_put(as_new_objects(shared), copied)
 
 
 class Share(NamedTuple):

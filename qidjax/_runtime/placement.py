@@ -16,7 +16,7 @@ from .._kernels.arrays import Array, is_traced
 from .devices import accelerator_route_forced, chosen_device, default_devices, device_for_host_arrays, is_accelerator
 from .forks import begin_compiled_work
 from .memory import exhaustion_reported, require_memory
-from .precision import double_precision, widened
+from .precision import as_new_objects, double_precision, widened
 
 Kernel = Callable[..., Any]
 
@@ -71,8 +71,11 @@ class Device(Placement):
     device: jax.Device
 
     def run(self, kernel: Kernel, *arrays: Any, widen: bool = True, **static: Any) -> Any:
+        # Within a caller's `jit`, even reshaping a concrete JAX array makes it part of the caller's program.
+        if is_traced(arrays):
+            return TRACED.compiled().run(kernel, *arrays, **static)
         with self.entered():
-            return jax.block_until_ready(program(kernel, widen, tuple(static))(*arrays, **static))
+            return jax.block_until_ready(program(kernel, widen, tuple(static))(*as_new_objects(arrays), **static))
 
     @contextmanager
     def entered(self) -> Iterator[None]:
@@ -111,7 +114,7 @@ class _TracedOnce(Traced):
     """Under a bare `grad` or `vmap`, a kernel with loops would otherwise compile them again on every call."""
 
     def run(self, kernel: Kernel, *arrays: Any, widen: bool = True, **static: Any) -> Any:
-        return program(kernel, False, tuple(static))(*arrays, **static)
+        return program(kernel, False, tuple(static))(*as_new_objects(arrays), **static)
 
 
 HOST = Host()
@@ -159,6 +162,15 @@ def to_host(tree: Any) -> Any:
 
 def _host_array(array: jax.Array) -> np.ndarray:
     return np.asarray(array)
+
+
+def reshaped(array: Array, shape: tuple[int, ...]) -> Any:
+    """Where the array lies. A concrete one stays concrete, also within a caller's `jit`."""
+    return place(array).run(_with_shape, array, shape=shape) if is_on_device(array) else array.reshape(shape)
+
+
+def _with_shape(array: Array, shape: tuple[int, ...]) -> Array:
+    return array.reshape(shape)
 
 
 def stacked(arrays: list[Array]) -> Array | None:

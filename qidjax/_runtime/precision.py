@@ -30,6 +30,15 @@ def widened(leaf: Any) -> Any:
     return leaf if leaf.dtype == double_type(leaf.dtype) else leaf.astype(double_type(leaf.dtype))
 
 
+def as_new_objects(tree: Any) -> Any:
+    """The same tree with a new view of each NumPy array, for JAX to take in. No numbers are copied.
+
+    JAX remembers, by an array's identity, how it has converted it, and not under which precision. An array that a
+    caller's jitted function holds in single precision would come into double precision rounded, or with the wrong size.
+    """
+    return jax.tree.map(lambda leaf: leaf.view() if isinstance(leaf, np.ndarray) else leaf, tree)
+
+
 def input_precision(value: Any) -> float:
     """Machine epsilon of the type that `value` came in."""
     if isinstance(value, list | tuple) and value:

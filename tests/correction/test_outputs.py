@@ -1,5 +1,6 @@
 """Fidelities, decoders and entropies from a channel's outputs, against explicit Kraus operators."""
 
+import sys
 from functools import partial
 
 import jax
@@ -146,6 +147,19 @@ def test_a_jitted_gradient_comes_from_the_host_on_the_cpu_alone(rng, x64, monkey
     np.testing.assert_allclose(in_threads, both(stack, rates)[1][0], atol=1e-15)
     assert np.isnan(both(stack * np.nan, rates)[0]).all()
     np.testing.assert_allclose(jax.grad(under_a_rate)(stack[1], 0.1), both(stack, rates)[1][0][1], atol=1e-14)
+
+
+@pytest.mark.slow
+def test_a_jax_without_the_callback_gets_the_traced_form(rng, x64, monkeypatch):
+    monkeypatch.delenv("QIDJAX_ROUTE", raising=False)
+    monkeypatch.setitem(sys.modules, "jax.experimental.buffer_callback", None)
+    codewords = gaussian(rng, 2, *[2] * 6, real=True)
+
+    def measure(codewords):
+        return qj.fidelity(qj.DenseCode(codewords), qj.Deletion(3))
+
+    assert "callback" not in jax.jit(measure).lower(codewords).as_text(debug_info=False)
+    assert float(jax.jit(measure)(codewords)) == pytest.approx(measure(codewords), abs=1e-13)
 
 
 def _by_rows(results):

@@ -121,6 +121,10 @@ assert qj.recovery_batch([code], channel).rank.tolist() == [2]
 np.testing.assert_allclose(qj.gram(code, channel, method="definition"), qj.gram(code, channel), atol=1e-14)
 unitary = qj.recovery(code, channel).unitary_matrix(0)
 np.testing.assert_allclose(unitary @ unitary.conj().T, np.eye(8), atol=1e-12)
+
+codewords = np.random.default_rng(0).normal(size=(2,) * 7)
+under_a_rate = lambda codewords: qj.fidelity(qj.DenseCode(codewords), qj.DeletionRate(0.1))
+assert float(jax.jit(under_a_rate)(codewords)) == pytest.approx(under_a_rate(codewords), abs=1e-5)
 """
 
 
