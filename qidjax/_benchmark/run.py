@@ -84,6 +84,8 @@ def _measured(case: Case, target: _Target, effort: _Effort) -> Row:
         call = job.prepared(case.sizes, inputs, Device(device))
         return call, call()
 
+    # Panels share some sizes, and a first call must not find its program compiled by an earlier row.
+    jax.clear_caches()
     with jax.default_device(device.platform):
         first_seconds, (call, answer) = timed(from_the_host)
         seconds, _ = timed(call)

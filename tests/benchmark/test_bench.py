@@ -109,3 +109,13 @@ def test_blas_overrides_are_dropped_for_the_benchmark_alone(monkeypatch):
     assert timing.rerun_without_blas_overrides(script) is None
     monkeypatch.setenv("QIDJAX_TEST_OVERRIDE", "1")
     assert timing.rerun_without_blas_overrides(script) == 3
+
+
+def test_a_first_call_compiles_even_if_an_earlier_row_had_the_same_sizes(caplog):
+    case = cases.Case("definition", "length", 3)
+    target = run._Target(jax.devices("cpu")[:1], peak_gflops=1.0)
+    effort = run._Effort(longest_call=600, seconds_of_rounds=0)
+    run._measured(case, target, effort)
+    with jax.log_compiles():
+        run._measured(case, target, effort)
+    assert "Compiling jit(defined_gram)" in caplog.text
