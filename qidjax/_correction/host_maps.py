@@ -74,6 +74,7 @@ class StageMap:
         is_real_edit = bool(operators.edits) and stage.symbol_state() is None
         self.matrix = None
         self.adjoint = None
+        # `KetMap` counts words without an erasure's flag, so a stage that reads one keeps the chain.
         if is_real_edit and not stage.has_flag and entries <= _MOST_SPARSE_ENTRIES:
             # SciPy would convert a real matrix at each product with complex outputs.
             self.matrix = _superoperator(operators, dimension).astype(dtype)

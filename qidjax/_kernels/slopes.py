@@ -90,11 +90,11 @@ def slope_of_outputs(
     squares = column_overlaps(turned.reshape(-1, len(roots)))
 
     through_sum = squares * (1 / (roots[:, None] + roots))
-    scaled = scaled * (2 * weight / dimension**2)
+    weighted = scaled * (2 * weight / dimension**2)
     gradient = np.empty(choi.shape, choi.dtype)
     for i in range(dimension):
         turned[i, :, i] -= through_sum
-        _set_block_row(gradient, i, _sandwiched(scaled, turned[i, :, i:], scaled_adjoint))
+        _set_block_row(gradient, i, _sandwiched(weighted, turned[i, :, i:], scaled_adjoint))
     return float(squares.trace().real) / dimension**2, gradient
 
 

@@ -75,22 +75,24 @@ class Eigenframe:
     """
 
     def __init__(self, matrix: Inexact[Array, "N N"]) -> None:
-        self._values, self.vectors = root_spectrum(stop_gradient(matrix))
-        self._roots = None
+        self._root_values, self.vectors = root_spectrum(stop_gradient(matrix))
+        # Only a traced matrix needs its roots as matrices, which carry their derivatives.
+        self._root_matrices = None
         if is_traced(matrix):
-            self._roots = _diagonal_roots(matmul(matmul(adjoint(self.vectors), matrix), self.vectors), self._values)
+            diagonal = matmul(matmul(adjoint(self.vectors), matrix), self.vectors)
+            self._root_matrices = _diagonal_roots(diagonal, self._root_values)
 
     def times_root(self, rows: Inexact[Array, "rows N"]) -> Inexact[Array, "rows N"]:
         """rows D^(1/2)."""
-        if self._roots is None:
-            return multiply(rows, self._values[None])
-        return matmul(rows, self._roots.root)
+        if self._root_matrices is None:
+            return multiply(rows, self._root_values[None])
+        return matmul(rows, self._root_matrices.root)
 
     def over_root(self, rows: Inexact[Array, "rows N"]) -> Inexact[Array, "rows N"]:
         """rows D^(-1/2) on the support of D, and zero on its kernel."""
-        if self._roots is None:
-            return multiply(rows, reciprocal(self._values)[None])
-        return matmul(rows, self._roots.inverse)
+        if self._root_matrices is None:
+            return multiply(rows, reciprocal(self._root_values)[None])
+        return matmul(rows, self._root_matrices.inverse)
 
 
 def positive_sqrt(matrix: Inexact[Array, "N N"]) -> Inexact[Array, "N N"]:

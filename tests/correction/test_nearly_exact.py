@@ -53,7 +53,7 @@ def test_the_gradient_vanishes_with_the_distance(rng, monkeypatch, route):
             assert abs(np.asarray(gradient)).max() < 20 * distance
 
 
-def test_the_gradient_by_formula_does_too(rng):
+def test_the_gradient_by_formula_vanishes_with_the_distance(rng):
     groups = operators_of(qj.Deletion(), 4, 2)
     for distance in DISTANCES:
         codewords = nearly_exact(rng, distance).codewords.reshape(2, -1)
@@ -70,7 +70,7 @@ def test_a_simulation_keeps_its_digits(rng, method):
 
 
 @pytest.mark.parametrize("method", ["petz", "optimal"])
-def test_a_decoder_keeps_half_of_them(rng, method):
+def test_a_decoder_reaches_the_fidelity_to_eight_digits(rng, method):
     """Its vectors are sums of the codewords' images, with coefficients of up to 1e8. The manual states this limit."""
     for distance in DISTANCES_FOR[method]:
         code = nearly_exact(rng, distance)

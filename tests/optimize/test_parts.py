@@ -43,7 +43,7 @@ def test_variants_with_no_unknowns_do_not_use_up_the_starts():
     assert qj.search(5, channel=qj.Substitution(1), ansatz="auto", starts=100).found
 
 
-def test_the_schedule_goes_on_when_only_such_variants_are_left():
+def test_the_schedule_goes_on_when_only_variants_with_no_unknowns_are_left():
     result = qj.search(3, ansatz="symmetric", symmetry="2T", starts=20)
     assert (result.found, result.starts) == (False, 20)
 

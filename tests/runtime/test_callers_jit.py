@@ -37,7 +37,7 @@ def test_a_code_that_a_caller_holds_in_single_precision_keeps_its_digits(rng, co
     assert holder(1.0)[0].dtype == np.complex64
 
 
-def test_so_does_an_array_that_is_copied_to_every_device(rng):
+def test_an_array_that_a_caller_holds_in_single_precision_reaches_every_device_unrounded(rng):
     shared = rng.normal(size=8)
     holder = holder_in_single_precision(shared)
     with double_precision():

@@ -26,8 +26,8 @@ _SMALL_BOND = 6
 _SPARSE_ENTRIES = 2
 # The rounding error is taken as this multiple of the difference between two sweeps.
 _MARGIN = 10
-# Two sweeps agree that closely by chance for one entry in 20. So an entry that is within this many such errors of zero
-# gets more sweeps. A zero then escapes with a chance of less than 1e-4.
+# Two sweeps can agree by chance, which makes that error too small. So an entry that is within this many such errors of
+# zero gets more sweeps. Both numbers are choices.
 _DOUBTFUL = 1000
 _MOST_REPEATS = 4
 
